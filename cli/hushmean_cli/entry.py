@@ -1,0 +1,20 @@
+"""The console script. It imports nothing optional until it can explain a missing extra."""
+
+import sys
+
+from hushmean import __version__
+
+
+def main() -> None:
+    if sys.argv[1:] == ["--version"]:
+        print(f"hushmean {__version__}")
+        return
+    try:
+        from hushmean_cli.app import run
+
+        sys.exit(run(sys.argv[1:]))
+    except ModuleNotFoundError as error:
+        extra = "postgres" if (error.name or "").startswith("psycopg") else "server"
+        sys.exit(
+            f"error: this needs the '{extra}' extra ({error.name} is missing): pip install 'hushmean[{extra}]'"
+        )

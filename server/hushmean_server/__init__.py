@@ -1,0 +1,1 @@
+"""The HTTP service: routes, rounds, storage and dashboard."""

@@ -1,0 +1,19 @@
+"""Validation errors in one plain line."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_MOST_CAUSES = 3
+_LONGEST_PLACE = 80
+
+
+def explain(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Name the first few causes in pydantic's `errors()`, without quoting the input."""
+    causes = []
+    for error in errors[:_MOST_CAUSES]:
+        place = ".".join(str(step) for step in error["loc"])[:_LONGEST_PLACE]
+        message = error["msg"].removeprefix("Value error, ")
+        causes.append(f"{place}: {message}" if place else message)
+    if len(errors) > _MOST_CAUSES:
+        causes.append(f"and {len(errors) - _MOST_CAUSES} more")
+    return "; ".join(causes)
