@@ -1,0 +1,1 @@
+"""The randomisers. Each file holds one, with the argument for its privacy."""

@@ -1,0 +1,63 @@
+"""What analysts read."""
+
+from pydantic import Field
+
+from hushmean.protocol.broadcast import State, Study
+from hushmean.protocol.fields import Document
+
+
+class Estimate(Document):
+    name: str
+    value: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    assumption_free_low: float | None = Field(None, description="Holds for any data within bounds.")
+    assumption_free_high: float | None = None
+    group: str | None = Field(None, description="Set on one group's mean.")
+    at: float | None = Field(None, description="Set on a point of a curve.")
+
+
+class ReportCounts(Document):
+    round1: int
+    round2: int
+
+
+class EstimateDocument(Document):
+    study: str
+    state: State
+    epsilon: float
+    level: float
+    reports: ReportCounts
+    estimates: list[Estimate]
+    warnings: list[str]
+
+
+class Histogram(Document):
+    """Round 1's debiased shares for one coordinate, in equal bins from `low` to `high`."""
+
+    name: str
+    coordinate: int
+    low: float
+    high: float
+    reports: int
+    std_error: float
+    shares: list[float]
+
+
+class Histograms(Document):
+    histograms: list[Histogram]
+
+
+class StudyPage(Document):
+    studies: list[Study]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+class Forecast(Document):
+    """What to expect of a study of bell-shaped data."""
+
+    users: int
+    width: float = Field(description="The median width of the interval.")
+    error: float = Field(description="The root mean squared error.")
+    level: float

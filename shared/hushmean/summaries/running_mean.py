@@ -1,0 +1,27 @@
+"""The average of each column so far."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from hushmean.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class RunningMean:
+    count: int
+    means: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> Self:
+        return cls(len(rows), rows[0] + (rows - rows[0]).mean(axis=0))
+
+    def merge(self, other: Self) -> Self:
+        count = self.count + other.count
+        return type(self)(count, self.means + (other.means - self.means) * other.count / count)
+
+
+def user_means(users: Ints, user_count: int, values: Floats) -> Floats:
+    """Every user's average at once, for a panel with a user code on each row."""
+    return np.bincount(users, values, user_count) / np.bincount(users, minlength=user_count)
