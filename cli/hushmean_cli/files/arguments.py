@@ -8,8 +8,13 @@ import click
 
 from hushmean_cli.files.options import ReadOptions
 from hushmean_cli.files.panel import Panel
+from hushmean_cli.files.wording import counted
 
 Result = TypeVar("Result")
+
+# Words for the characters that are awkward to type in a shell.
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_DECIMALS = {"point": ".", "comma": ","}
 
 
 def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
@@ -17,14 +22,33 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
 
     @click.argument("file")
     @click.option("--user", required=True, metavar="COL", help="Column that says whose row it is.")
+    @click.option("--sheet", metavar="NAME", help="Sheet to read, if several have the columns.")
+    @click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1251.  [default: detected]")
+    @click.option("--delimiter", metavar="CHAR", help="Cell separator, or 'tab'.  [default: detected]")
+    @click.option("--decimal", metavar="point|comma", help="Decimal mark.  [default: detected]")
     @functools.wraps(command)
-    def with_read_options(*arguments: Any, **named: Any) -> Result:
-        return command(*arguments, read_options=ReadOptions(), **named)
+    def with_read_options(
+        *arguments: Any,
+        sheet: str | None,
+        encoding: str | None,
+        delimiter: str | None,
+        decimal: str | None,
+        **named: Any,
+    ) -> Result:
+        options = ReadOptions(
+            encoding=encoding,
+            delimiter=_DELIMITERS.get(delimiter or "", delimiter),
+            decimal=_DECIMALS.get(decimal or "", decimal),
+            sheet=sheet,
+        )
+        return command(*arguments, read_options=options, **named)
 
     return with_read_options
 
 
 def report_skipped(panel: Panel) -> None:
+    """Tell standard error how many rows were skipped, and what the reader assumed."""
     if panel.skipped:
-        rows = "row" if panel.skipped == 1 else "rows"
-        click.echo(f"skipped {panel.skipped:,} {rows} with a missing value", err=True)
+        click.echo(f"skipped {counted(panel.skipped, 'row')} with a missing value", err=True)
+    for note in panel.notes:
+        click.echo(f"note: {note}", err=True)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from hushmean.errors import InputError
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -11,3 +13,17 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                # Unlike codecs.lookup, this also refuses codecs that are not for text, such as zip.
+                "".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"unknown --encoding {self.encoding!r}: try utf-8, utf-16, cp1252 or cp1251"
+                ) from None
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
+            raise InputError("--delimiter takes 'tab' or one character other than a quote or a line end")
+        if self.decimal not in (None, ".", ","):
+            raise InputError("--decimal takes 'point' or 'comma'")

@@ -22,3 +22,5 @@ class Panel:
     numbers: dict[str, Floats]
     labels: dict[str, Labels]
     skipped: int
+    # What the reader assumed or left out, for the command to pass on.
+    notes: tuple[str, ...] = ()

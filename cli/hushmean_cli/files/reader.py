@@ -1,16 +1,22 @@
 """From a file name to a panel."""
 
-import sys
-from collections.abc import Sequence
-
-import numpy as np
-import pandas as pd
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 
 from hushmean.errors import InputError
+from hushmean_cli.files.collector import Collector
+from hushmean_cli.files.delimited import read_delimited
+from hushmean_cli.files.encoding import choose_encoding, open_text
+from hushmean_cli.files.header import UnknownColumnError
+from hushmean_cli.files.json_lines import is_json, read_json_lines
 from hushmean_cli.files.options import ReadOptions
-from hushmean_cli.files.panel import Labels, Panel
+from hushmean_cli.files.panel import Panel
+from hushmean_cli.files.parquet import read_parquet
+from hushmean_cli.files.source import Format, open_source
+from hushmean_cli.files.table import Table, Wanted
+from hushmean_cli.files.workbook import read_workbook
 
-_DEFAULTS = ReadOptions()
+_DETECT_EVERYTHING = ReadOptions()
 
 
 def read_panel(
@@ -19,20 +25,39 @@ def read_panel(
     user: str,
     numbers: Sequence[str],
     labels: Sequence[str] = (),
-    options: ReadOptions = _DEFAULTS,
+    options: ReadOptions = _DETECT_EVERYTHING,
 ) -> Panel:
-    table = pd.read_csv(sys.stdin if file == "-" else file, dtype=str, keep_default_na=False)
-    asked = list(dict.fromkeys([user, *numbers, *labels]))
-    for name in asked:
-        if name not in table:
-            raise InputError(f"no column {name!r}; the columns are {', '.join(table.columns)}")
-    kept = table[(table[asked] != "").all(axis=1) & (table[list(numbers)] != "NA").all(axis=1)]
-    users, ids = pd.factorize(kept[user])
-    coded = {name: pd.factorize(kept[name]) for name in labels}
-    return Panel(
-        users,
-        len(ids),
-        {name: kept[name].to_numpy().astype(np.float64) for name in numbers},
-        {name: Labels(codes, tuple(names)) for name, (codes, names) in coded.items()},
-        len(table) - len(kept),
-    )
+    """Read the named columns of `file`, or of standard input if it is "-".
+
+    Raises InputError, with one line that names the row and the cause, rather than guess.
+    """
+    wanted = Wanted(texts=tuple(dict.fromkeys([user, *labels])), numbers=tuple(dict.fromkeys(numbers)))
+    collector = Collector(user, numbers, labels, options.decimal)
+    notes: list[str] = []
+    try:
+        with _open_table(file, wanted, options, notes) as table, closing(table.batches) as batches:
+            for batch in batches:
+                collector.add(batch)
+        return collector.finish(table.convention, notes)
+    except InputError as error:
+        # A guessed encoding can be why a name was not found.
+        causes = notes if isinstance(error, UnknownColumnError) else []
+        source = "standard input" if file == "-" else " ".join(file.splitlines())
+        raise InputError("; ".join([f"{source}: {error}", *causes])) from None
+
+
+@contextmanager
+def _open_table(file: str, wanted: Wanted, options: ReadOptions, notes: list[str]) -> Iterator[Table]:
+    with open_source(file) as (stream, kind):
+        if kind is Format.WORKBOOK:
+            yield read_workbook(stream, wanted, options.sheet, notes)
+        elif options.sheet is not None:
+            raise InputError("this is not a workbook, so it has no sheets: leave out --sheet")
+        elif kind is Format.PARQUET:
+            yield read_parquet(stream, wanted)
+        else:
+            with open_text(stream, choose_encoding(stream, options.encoding, notes)) as text:
+                if is_json(text):
+                    yield read_json_lines(text, wanted)
+                else:
+                    yield read_delimited(text, wanted, options.delimiter, notes)

@@ -1,0 +1,78 @@
+"""Reads JSON Lines: one object on each line, with its keys in any order."""
+
+import functools
+import itertools
+import json
+import re
+from collections.abc import Generator
+from typing import TextIO
+
+from hushmean.errors import InputError
+from hushmean_cli.files.header import sole_position, unknown_column
+from hushmean_cli.files.table import PADDING, Batch, Convention, Table, Wanted
+from hushmean_cli.files.values import DOUBLE_LIMIT, batch_of_values
+
+_OBJECT = re.compile(r'\s*\{\s*["}]')
+_ARRAY = re.compile(r"\s*\[\s*\{")
+_BATCH_ROWS = 1 << 14
+_REMEMBERED_KEYS = 1000
+# Objects come as tuples of pairs, since a dict would hide a key that is there twice.
+_decode = json.JSONDecoder(object_pairs_hook=tuple).raw_decode
+
+
+def is_json(text: TextIO) -> bool:
+    start = text.read(4096)
+    text.seek(0)
+    if _ARRAY.match(start):
+        raise InputError("this is one JSON array, not JSON Lines: convert it with jq -c '.[]'")
+    return _OBJECT.match(start) is not None
+
+
+def read_json_lines(text: TextIO, wanted: Wanted) -> Table:
+    return Table(_batches(text, wanted), Convention("."))
+
+
+def _batches(text: TextIO, wanted: Wanted) -> Generator[Batch, None, None]:
+    keys_seen: dict[str, None] = {}
+    names_seen: set[str] = set()
+
+    @functools.lru_cache(maxsize=4096)
+    def layout(keys: tuple[str, ...]) -> list[int | None]:
+        positions = [sole_position(name, keys) for name in wanted.names]
+        names_seen.update(name for name, at in zip(wanted.names, positions, strict=True) if at is not None)
+        if len(keys_seen) < _REMEMBERED_KEYS:
+            keys_seen.update(dict.fromkeys(keys))
+        return positions
+
+    def records() -> Generator[tuple[int, tuple[object, ...]], None, None]:
+        for row, line in enumerate(text, 1):
+            if (trimmed := line.strip(PADDING)) and (pairs := _parse(row, trimmed)):
+                keys, values = zip(*pairs, strict=True)
+                try:
+                    positions = layout(keys)
+                except InputError as error:
+                    raise InputError(f"row {row}: {error}") from None
+                yield row, tuple([None if at is None else values[at] for at in positions])
+
+    numbered = records()
+    while batch := list(itertools.islice(numbered, _BATCH_ROWS)):
+        rows, values = zip(*batch, strict=True)
+        yield batch_of_values(rows, values, wanted, DOUBLE_LIMIT)
+    # A key that some rows lack is a missing value; only the end shows that all rows lack it.
+    for name in wanted.names:
+        if name not in names_seen:
+            raise unknown_column(name, keys_seen)
+
+
+def _parse(row: int, line: str) -> tuple[tuple[str, object], ...]:
+    try:
+        pairs, end = _decode(line)
+    except json.JSONDecodeError as error:
+        cause = f"{error.msg.removesuffix(' at')} at character {error.pos + 1}"
+    except (ValueError, RecursionError):
+        cause = "a value is too long or too deeply nested"
+    else:
+        if type(pairs) is tuple and end == len(line):
+            return pairs
+        cause = "more follows it" if type(pairs) is tuple else "it has no keys"
+    raise InputError(f"row {row} is not one JSON object ({cause}): put one whole object on each line")

@@ -1,0 +1,85 @@
+"""Opens a file or standard input, undoes compression, and tells the format from the first bytes."""
+
+import bz2
+import enum
+import gzip
+import lzma
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from hushmean.errors import InputError
+
+_SPOOL_IN_MEMORY = 16 << 20
+
+
+class Format(enum.Enum):
+    TEXT = enum.auto()
+    PARQUET = enum.auto()
+    WORKBOOK = enum.auto()
+
+
+_FORMATS = {b"PAR1\x15": Format.PARQUET, b"PK\x03\x04": Format.WORKBOOK, b"\xd0\xcf\x11\xe0": Format.WORKBOOK}
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+
+
+@contextmanager
+def open_source(file: str) -> Iterator[tuple[IO[bytes], Format]]:
+    """The uncompressed bytes, as a stream that can be read more than once."""
+    try:
+        with ExitStack() as stack:
+            stream = _standard_input(stack) if file == "-" else stack.enter_context(Path(file).open("rb"))
+            if not stream.seekable():
+                stream = _spool(stream, stack)
+            yield _unpack(stream, stack)
+    except EOFError:
+        raise InputError("the compressed file is cut short: copy or download it again") from None
+    except (gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"the compressed file is damaged ({error}): copy or download it again") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+
+
+def first_bytes(stream: IO[bytes], count: int) -> bytes:
+    stream.seek(0)
+    start = stream.read(count)
+    stream.seek(0)
+    return start
+
+
+def _standard_input(stack: ExitStack) -> IO[bytes]:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped in: give a file name, or pipe a file to the command")
+    # Copied even when it can seek: the shell may have read part of it already.
+    return _spool(sys.stdin.buffer, stack)
+
+
+def _spool(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    copy = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY))  # noqa: SIM115
+    shutil.copyfileobj(stream, copy)
+    copy.seek(0)
+    return copy
+
+
+def _unpack(stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], Format]:
+    start = first_bytes(stream, 16)
+    for signature, decompress in _DECOMPRESSORS.items():
+        if start.startswith(signature):
+            inner = stack.enter_context(decompress(stream))
+            kind = _format_of(first_bytes(inner, 16))
+            # Parquet and workbooks are read out of order, and each step back would decompress anew.
+            return (inner if kind is Format.TEXT else _spool(inner, stack)), kind
+    return stream, _format_of(start)
+
+
+def _format_of(start: bytes) -> Format:
+    return next((kind for signature, kind in _FORMATS.items() if start.startswith(signature)), Format.TEXT)
