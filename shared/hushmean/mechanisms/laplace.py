@@ -39,7 +39,9 @@ class GridLaplace(GridMechanism):
         return float(self.steps)
 
     def perturb(self, points: Ints, source: Source) -> Ints:
-        return np.clip(points + source.sample_discrete_laplace(self.scale, len(points)), *self.output_range)
+        noisy = points + source.sample_discrete_laplace(self.scale, len(points))
+        lowest, highest = self.output_range
+        return np.minimum(np.maximum(noisy, lowest), highest)
 
     def noise_variance(self, shares: Floats) -> Floats:
         return np.full_like(shares, 0.5 / (self.steps * math.sinh(0.5 / self.scale)) ** 2)

@@ -167,7 +167,7 @@ class StudySpec(Document):
         ranges = [self.summand_range] * len(self.curve_points) if self.kind == "curve" else self.ranges
         reach = max(abs(end) for ends in ranges for end in ends)
         span = sum(high - low for low, high in ranges)
-        smallest = max(span / (2 * (MAX_BITS - len(ranges))), 1e-12 * reach)
+        smallest = max(span / (2 * (MAX_BITS - 2 * len(ranges))), 1e-12 * reach)
         if self.tau < smallest:
             raise ValueError(
                 f"tau is too small for bounds: a report holds at most {MAX_BITS:,} bins. "

@@ -55,7 +55,8 @@ class LeastSquares:
 def ar1_covariance(rows: int, decay: float) -> Floats:
     """The correlation of evenly spaced AR(1) errors."""
     index = np.arange(rows)
-    return np.power(float(decay), np.abs(index[:, None] - index), dtype=np.float64)
+    correlation: Floats = float(decay) ** np.abs(index[:, None] - index)
+    return correlation
 
 
 def _triangulate(table: Floats) -> Floats:

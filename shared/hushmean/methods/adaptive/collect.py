@@ -1,0 +1,82 @@
+"""The adaptive method on the server: how large round 1 is, what it broadcasts, and what it warns of."""
+
+import math
+
+import numpy as np
+
+from hushmean.methods.adaptive.knobs import K
+from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, lay_out, lay_whole
+from hushmean.methods.adaptive.shapes import RESOLUTIONS, ZOOM, guess_distribution
+from hushmean.methods.adaptive.tails import posterior_band
+from hushmean.methods.evidence import BitCounts, Shares
+from hushmean.methods.fit import Fit, plain_band
+from hushmean.models.coordinates import Coordinate
+from hushmean.protocol.broadcast import Layout, Opening, Resolution
+from hushmean.protocol.spec import StudySpec
+
+_PILE_SHARE = 0.05
+_PILE_ERRORS = 3.5
+
+
+def plan_opening(spec: StudySpec) -> Opening:
+    information = _information(spec)
+    share = min(K["n1_max"], max(0.02, K["n1_scale"] * (information / 4000) ** K["n1_pow"] / information))
+    weights = dict(zip(RESOLUTIONS, (K["w8"], 1, K["w512"]), strict=True))
+    for depth, needed in enumerate((K["fold1"], K["fold2"]), start=1):
+        if share * information > needed:
+            weights[RESOLUTIONS[-1] * ZOOM**depth] = K["wfold"]
+    # The target sits safely under the cohort, whose size is random, so that a right guess never stalls.
+    cohort = share * spec.expected_users
+    target = max(cohort / 3, min(0.9 * cohort, cohort - 4 * math.sqrt(cohort)))
+    return Opening(
+        share=round(share, 4),
+        target=max(1, int(target)),
+        resolutions=tuple(Resolution(cells=cells, weight=round(100 * w)) for cells, w in weights.items()),
+    )
+
+
+def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitCounts]) -> Layout:
+    if not coordinate.located:
+        return lay_whole(spec, coordinate, np.array([0.0, 1.0]), COORDINATE_WEIGHT // 3)
+    if not histograms:
+        return lay_whole(
+            spec, coordinate, np.linspace(coordinate.low, coordinate.high, 11), COORDINATE_WEIGHT
+        )
+    guess = guess_distribution(histograms, partial=spec.kind == "regression")
+    return lay_out(spec, coordinate, guess, _information(spec))
+
+
+def fit_mean(shares: Shares, level: float) -> Fit:
+    plain = plain_band(shares, level)
+    return Fit(posterior_band(shares, level) if len(shares.means) > 1 else plain, assumption_free=plain)
+
+
+def list_warnings(shares: Shares, histograms: list[BitCounts]) -> list[str]:
+    ends = {"lower": (0, shares.low), "upper": (-1, shares.layout.intervals[-1].high)}
+    return [
+        f"Users pile up at or near the {side} bound, {bound:g}. Averages beyond it count as {bound:g}, so "
+        "unless it is a hard limit the true mean lies further that way: run a study with wider bounds."
+        for side, (end, bound) in ends.items()
+        if _is_crowded(shares, histograms, end)
+    ]
+
+
+def _information(spec: StudySpec) -> float:
+    """Users for each coordinate, counted as the users that would be as precise at ε = 1."""
+    noise_ratio = (1 + 0.06) / (spec.epsilon**-2 + 0.06)  # Sampling error limits what a large ε gains.
+    return spec.expected_users / len(spec.names) * noise_ratio
+
+
+def _is_crowded(shares: Shares, histograms: list[BitCounts], end: int) -> bool:
+    core = shares.layout.core
+    sightings = [
+        (histogram.shares[end], histogram.error)
+        for histogram in histograms
+        if not histogram.folded
+        and (histogram.bin_width < shares.widths[core] / 16 or histogram.mechanism.cells == RESOLUTIONS[-1])
+    ]
+    rings = core if end == 0 else len(shares.means) - 1 - core
+    if rings > 1 and shares.counts[end] > 0:
+        beyond = 1 - shares.means[0] if end == 0 else shares.means[-1]
+        sightings.append((beyond, math.sqrt(shares.mean_variances[end])))
+    return any(share > max(_PILE_SHARE, _PILE_ERRORS * error) for share, error in sightings)

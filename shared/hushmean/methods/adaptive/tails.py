@@ -1,0 +1,138 @@
+"""The posterior of the mean, given that the share of users beyond a ring can only fall outward.
+
+Each interval's share is a state on a grid of log odds. From the core, a Markov chain runs outward on each
+side. Messages pass inward exactly; then paths are read outward at fixed quasi-random numbers, so the same
+tallies always give the same answer.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import expit, gammainc, ndtri
+from scipy.stats import qmc
+
+from hushmean.arrays import Floats, Ints
+from hushmean.methods.adaptive.knobs import K
+from hushmean.methods.evidence import Shares
+from hushmean.methods.fit import Band, normal_reach
+
+_STEP = 0.25
+_LOG_ODDS = np.arange(-15, 15 + _STEP / 2, _STEP)
+_STATES = len(_LOG_ODDS)
+_SHARES = np.concatenate([[0], expit(_LOG_ODDS[1:-1]), [1]])
+_BLUR = (_STEP / 2 * _SHARES * (1 - _SHARES)) ** 2
+"""A state stands for the shares around it, so that a large study is not held to the grid."""
+_FALLS = np.subtract.outer(np.arange(_STATES), np.arange(_STATES))
+
+
+def posterior_band(shares: Shares, level: float) -> Band:
+    draws, noise = _sample_shares(shares)
+    totals = shares.widths @ draws
+    tail = max((1 - level) / 2, 0.002)
+    lowest, value, highest = np.quantile(totals, [tail, 0.5, 1 - tail])
+    stretch = normal_reach(level) / normal_reach(1 - 2 * tail)  # Past the reach of the paths.
+    least, most = np.quantile(totals, [0.025, 0.975])
+    centred = np.clip(totals, least, most) - value
+    gradient = np.maximum((draws - draws.mean(axis=1, keepdims=True)) @ centred / len(totals) / noise, 0)
+    return Band(
+        value=shares.low + float(value),
+        std_error=float(most - least) / (2 * normal_reach(0.95)),
+        below=float(value - lowest) * stretch,
+        above=float(highest - value) * stretch,
+        gradient=np.minimum(gradient, shares.widths),
+    )
+
+
+def _sample_shares(shares: Shares) -> tuple[Floats, Floats]:
+    """Each interval's share along every path, and the variance of its measurement."""
+    core, count = shares.layout.core, len(shares.means)
+    noise = _measurement_variances(shares)
+    spread = noise + _BLUR
+    surprise = (shares.means[:, None] - _SHARES) ** 2 / spread + np.log(spread)
+    # The floor keeps tallies that no falling curve could give, such as forged ones, from leaving no path.
+    likelihoods = np.exp((surprise.min(axis=1, keepdims=True) - surprise) / 2) + 1e-60
+    uniforms = _quasi_random(int(K["paths"]))
+    widths = shares.widths / shares.widths[core]
+    # On the left, the share beyond a ring is one minus its mean projection: the grid reversed.
+    left = _Side(widths[:core][::-1], likelihoods[:core][::-1, ::-1])
+    right = _Side(widths[core + 1 :], likelihoods[core + 1 :])
+    prior = _SHARES * (1 - _SHARES) + 0.002
+    chances = prior * likelihoods[core] * left.support[::-1] * right.support
+    start = _pick(chances[None], np.zeros(uniforms.shape[1], dtype=np.int64), uniforms[0])
+    left_states = left.sample(_STATES - 1 - start, uniforms[1::2])
+    states = np.array(
+        [*(_STATES - 1 - s for s in left_states[::-1]), start, *right.sample(start, uniforms[2::2])]
+    )
+    state_noise = np.take_along_axis(noise, states, axis=1)
+    trust = _BLUR[states] / (_BLUR[states] + state_noise)
+    draws = _SHARES[states] + trust * (shares.means[:, None] - _SHARES[states])
+    draws += np.sqrt(trust * state_noise) * ndtri(uniforms[-count:])
+    return draws, state_noise.mean(axis=1)
+
+
+def _measurement_variances(shares: Shares) -> Floats:
+    """For each interval and state. On a one-step grid the state fixes the variance exactly."""
+    rows = [
+        mechanism.noise_variance(_SHARES) + _SHARES * (1 - _SHARES) + 0.25 / max(count, 1)
+        if mechanism.steps == 1
+        else np.full(_STATES, variance)
+        for mechanism, variance, count in zip(shares.mechanisms, shares.variances, shares.counts, strict=True)
+    ]
+    return np.array(rows) / np.maximum(shares.counts, 1e-9)[:, None]
+
+
+class _Side:
+    """The chain on one side of the core. Its tail is light or heavy; the reports decide which."""
+
+    def __init__(self, widths: Floats, likelihoods: Floats) -> None:
+        self._steps: list[Floats] = []
+        message = np.ones((2, _STATES))
+        for moves, likelihood in zip(_transitions(widths)[::-1], likelihoods[::-1], strict=True):
+            ahead = message * likelihood
+            self._steps.insert(0, moves * (ahead / ahead.max())[:, None, :])
+            message = self._steps[0].sum(axis=2)
+        self._tails = message.T * [1 - K["p_heavy"], K["p_heavy"]]
+        self.support: Floats = self._tails.sum(axis=1)
+
+    def sample(self, states: Ints, uniforms: Floats) -> list[Ints]:
+        tails = _pick(self._tails, states, uniforms[0])
+        path = []
+        for step, uniform in zip(self._steps, uniforms[1:], strict=False):
+            states = _pick(step.reshape(-1, _STATES), tails * _STATES + states, uniform)
+            path.append(states)
+        return path
+
+
+def _transitions(widths: Floats) -> list[Floats]:
+    """For each ring, the chance of each fall in log odds, under a light and a heavy tail."""
+    middles = 0.5 + np.cumsum(widths) - widths / 2
+    transitions = []
+    for index in range(len(widths)):
+        if index == 0:
+            means = np.full(2, K["fall1"] + K["fall1_w"] * np.log(min(max(widths[0] / K["first"], 0.1), 10)))
+            means = means * np.array([1 + K.get("split1", 0.0), 1 - K.get("split1", 0.0)])
+            shape = K["shape1"]
+        else:
+            slopes = np.array([K["light"], K["heavy"]]) * (1 + K["accel"] * (index - 1))
+            means, shape = slopes * np.log(middles[index] / middles[index - 1]), K["shape"]
+        below = gammainc(shape, (np.arange(_STATES) + 0.5) * _STEP * shape / means[:, None])
+        falls = np.diff(below, prepend=0) * (1 - K["flat"] - K["cliff"])
+        falls[:, :2] += K["flat"] * np.array([0.7, 0.3])
+        falls += K["cliff"] * np.exp(-np.arange(_STATES) * _STEP / 6) * _STEP / 6
+        moves = np.where(_FALLS >= 0, falls[:, _FALLS], 0)
+        moves[:, :, 0] += np.maximum(1 - moves.sum(axis=2), 0)
+        transitions.append(moves)
+    return transitions
+
+
+def _pick(chances: Floats, rows: Ints, uniforms: Floats) -> Ints:
+    """For each path, a column of its row of `chances`, by inverse distribution."""
+    cumulative = np.cumsum(chances + 1e-300, axis=1)
+    ladder = cumulative / cumulative[:, -1:] + np.arange(len(chances))[:, None]
+    return np.searchsorted(ladder.ravel(), rows + uniforms) - rows * chances.shape[1]
+
+
+@cache
+def _quasi_random(paths: int) -> Floats:
+    points: Floats = np.clip(qmc.Sobol(128, seed=0).random(paths).T, 1e-9, 1 - 1e-9).copy()
+    return points

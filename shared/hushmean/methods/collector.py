@@ -1,0 +1,130 @@
+"""The server's steps: open a study, choose the broadcast, estimate."""
+
+from typing import Protocol
+
+from hushmean.errors import InputError
+from hushmean.methods.adaptive import collect as adaptive
+from hushmean.methods.evidence import BitCounts, Shares, gather_histograms, gather_projections
+from hushmean.methods.fit import Fit
+from hushmean.methods.paper import collect as paper
+from hushmean.models.coordinates import Coordinate, list_coordinates
+from hushmean.models.curve import estimate_curve
+from hushmean.models.groups import estimate_groups
+from hushmean.models.mean import Reading, estimate_means
+from hushmean.models.regression import estimate_regression
+from hushmean.protocol.broadcast import Broadcast, Layout, Opening, Study
+from hushmean.protocol.estimate import Estimate, EstimateDocument, Histogram, Histograms, ReportCounts
+from hushmean.protocol.spec import StudySpec
+from hushmean.protocol.tally import Tallies, count_reports
+
+_FEW_REPORTS = 200
+_MOST_WARNINGS = 12
+
+
+class Method(Protocol):
+    def plan_opening(self, spec: StudySpec) -> Opening: ...
+
+    def choose_layout(
+        self, spec: StudySpec, coordinate: Coordinate, histograms: list[BitCounts]
+    ) -> Layout: ...
+
+    def fit_mean(self, shares: Shares, level: float) -> Fit: ...
+
+    def list_warnings(self, shares: Shares, histograms: list[BitCounts]) -> list[str]: ...
+
+
+_METHODS: dict[str, Method] = {"adaptive": adaptive, "paper": paper}
+_MODELS = {"mean": estimate_means, "regression": estimate_regression, "curve": estimate_curve}
+
+
+def open_study(spec: StudySpec) -> Study:
+    return Study(
+        name=spec.name, spec=spec, state="locating", opening=_METHODS[spec.method].plan_opening(spec)
+    )
+
+
+def choose(study: Study, tallies: Tallies) -> Broadcast:
+    method, histograms = _METHODS[study.spec.method], gather_histograms(study, tallies)
+    return Broadcast(
+        layouts=tuple(
+            method.choose_layout(study.spec, coordinate, histograms[index])
+            for index, coordinate in enumerate(list_coordinates(study.spec))
+        )
+    )
+
+
+def check_level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError("level must be between 0 and 1, such as 0.95")
+    return level
+
+
+def estimate(study: Study, tallies: Tallies, level: float = 0.95) -> EstimateDocument:
+    """The same tallies always give the same document."""
+    check_level(level)
+    spec = study.spec
+    reports = ReportCounts(round1=count_reports(tallies, 1), round2=count_reports(tallies, 2))
+    estimates: list[Estimate] = []
+    if study.state == "locating":
+        warnings = [
+            f"No estimate yet: the study is waiting in round 1, with {reports.round1:,} of the "
+            f"{study.opening.target:,} reports that end it. If fewer users take part than expected_users, "
+            "it is stuck there until you advance it."
+        ]
+    elif reports.round2 < spec.min_reports:
+        warnings = [
+            f"No estimate: too few reports. Round 2 has {reports.round2:,}, and min_reports is "
+            f"{spec.min_reports:,}."
+        ]
+    else:
+        estimates, warnings = _read_round2(study, tallies, level)
+    return EstimateDocument(
+        study=study.name,
+        state=study.state,
+        epsilon=spec.epsilon,
+        level=level,
+        reports=reports,
+        estimates=estimates,
+        warnings=warnings,
+    )
+
+
+def describe_histograms(study: Study, tallies: Tallies) -> Histograms:
+    coordinates = list_coordinates(study.spec)
+    return Histograms(
+        histograms=[
+            Histogram(
+                name=coordinates[index].name,
+                coordinate=index,
+                low=histogram.mechanism.low,
+                high=histogram.mechanism.high,
+                reports=histogram.count,
+                std_error=histogram.error,
+                shares=histogram.shares.tolist(),
+            )
+            for index, histograms in gather_histograms(study, tallies).items()
+            for histogram in histograms
+            if not histogram.folded
+        ]
+    )
+
+
+def _read_round2(study: Study, tallies: Tallies, level: float) -> tuple[list[Estimate], list[str]]:
+    spec, method = study.spec, _METHODS[study.spec.method]
+    reading = Reading(spec, gather_projections(study, tallies), method.fit_mean, level)
+    estimates = (estimate_groups if spec.groups else _MODELS[spec.kind])(reading)
+    coordinates, histograms = list_coordinates(spec), gather_histograms(study, tallies)
+    warnings = reading.warnings
+    pooled = [projections.pool() for projections in reading.projections]
+    if min(shares.counts.sum() for shares in pooled) < _FEW_REPORTS:
+        warnings.append(
+            f"Too few reports for a reliable interval: under {_FEW_REPORTS} for each estimate. "
+            "Treat the result as rough."
+        )
+    for index, coordinate in enumerate(coordinates):
+        if coordinate.located:
+            prefix = f"{coordinate.name}: " if len(coordinates) > 1 else ""
+            warnings += [prefix + text for text in method.list_warnings(pooled[index], histograms[index])]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more warnings are left out."]
+    return estimates, warnings

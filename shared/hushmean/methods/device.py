@@ -1,0 +1,90 @@
+"""The device's step. Everything that leaves a device is made here."""
+
+import secrets
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+
+from hushmean.arrays import Bools, Floats, Ints
+from hushmean.mechanisms.composition import exact
+from hushmean.mechanisms.randomness import Source, SystemSource
+from hushmean.methods.adaptive import ask as adaptive
+from hushmean.methods.paper import ask as paper
+from hushmean.methods.questions import (
+    BroadcastError,
+    HistogramQuestion,
+    ProjectionQuestion,
+    Question,
+    list_layouts,
+)
+from hushmean.models.coordinates import Population, encode, list_coordinates
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.report import WIRE_ZERO, Report
+from hushmean.protocol.spec import StudySpec
+
+
+class Asker(Protocol):
+    def round_cost(self, spec: StudySpec) -> Fraction:
+        """The ε of one report. Each question's probes spend exactly this between them."""
+
+    def histogram_questions(self, study: Study) -> list[HistogramQuestion]: ...
+
+    def projection_questions(self, study: Study) -> list[ProjectionQuestion]: ...
+
+
+_ASKERS: dict[str, Asker] = {"adaptive": adaptive, "paper": paper}
+
+
+def round_cost(spec: StudySpec) -> Fraction:
+    return _ASKERS[spec.method].round_cost(spec)
+
+
+def answers_both_rounds(spec: StudySpec) -> bool:
+    return 2 * round_cost(spec) <= exact(spec.epsilon)
+
+
+def histogram_questions(study: Study) -> list[HistogramQuestion]:
+    return _ASKERS[study.spec.method].histogram_questions(study)
+
+
+def projection_questions(study: Study) -> list[ProjectionQuestion]:
+    if len(list_layouts(study)) != len(list_coordinates(study.spec)):
+        raise BroadcastError("the broadcast must have one layout for each coordinate")
+    return _ASKERS[study.spec.method].projection_questions(study)
+
+
+def list_questions(study: Study, round_number: int) -> Sequence[Question]:
+    return histogram_questions(study) if round_number == 1 else projection_questions(study)
+
+
+def sample_cohort(study: Study, count: int, source: Source) -> Bools:
+    """Which devices answer round 1. The draw is random because the order of arrival is not."""
+    return source.sample_bernoulli(study.opening.share, (count,))
+
+
+def sample_answers(
+    questions: Sequence[Question], values: Floats, source: Source
+) -> Iterator[tuple[int, Ints, Bools | Ints]]:
+    """Each user draws a question and answers it. Yields a question's index, its users and their outputs."""
+    ends = np.cumsum([question.weight for question in questions])
+    parts = np.searchsorted(ends, source.sample_below(int(ends[-1]), len(values)), side="right")
+    for part in np.flatnonzero(np.bincount(parts)).tolist():
+        users = np.flatnonzero(parts == part)
+        yield part, users, questions[part].answer(values[users], source)
+
+
+def respond(study: Study, round_number: int, holding: Population, *, waited: bool = False) -> Report:
+    """One user's report, which costs `round_cost`. It takes no source, so no seed can reach it."""
+    values, strata = encode(study.spec, holding)
+    [(part, _, [output])] = sample_answers(list_questions(study, round_number), values, SystemSource())
+    return Report(
+        id=secrets.token_hex(16),
+        round=round_number,
+        part=part,
+        stratum=int(strata[0]) if round_number == 2 else 0,
+        waited=waited,
+        bits=(output.view(np.uint8) + ord("0")).tobytes().decode() if round_number == 1 else None,
+        values=(output + WIRE_ZERO).tolist() if round_number == 2 else None,
+    )

@@ -1,0 +1,68 @@
+"""Checking reports against the open round, and folding them into tallies."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from hushmean.methods.device import list_questions
+from hushmean.methods.questions import HistogramQuestion
+from hushmean.models.coordinates import count_strata
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.report import WIRE_ZERO, Rejection, Report, Result, rejected
+from hushmean.protocol.tally import Cell, Tally
+
+
+class Gate:
+    """Lets through only what an honest device could have sent, which bounds the harm of a false report."""
+
+    def __init__(self, study: Study) -> None:
+        self._closed = study.state == "closed"
+        self._round = study.open_round
+        self._questions = list_questions(study, self._round) if self._round else ()
+        self._strata = count_strata(study.spec) if self._round == 2 else 1
+
+    def check(self, report: Report) -> Result | None:
+        """The rejection, or None for a report that may be counted."""
+        if report.round != self._round:
+            return self._reject_round(report)
+        if report.part >= len(self._questions):
+            return rejected(Rejection.WRONG_SHAPE, f"part must be below {len(self._questions)}")
+        if report.stratum >= self._strata:
+            return rejected(Rejection.WRONG_SHAPE, f"stratum must be below {self._strata}")
+        question, values = self._questions[report.part], report.values
+        if isinstance(question, HistogramQuestion):
+            if values is not None or report.waited or len(report.bits or "") != question.size:
+                return rejected(Rejection.WRONG_SHAPE, f"needs {question.size} bits, and no values or waited")
+            return None
+        ranges = question.output_ranges
+        if report.bits is not None or values is None or len(values) != len(ranges):
+            return rejected(Rejection.WRONG_SHAPE, f"needs values of length {len(ranges)}, and no bits")
+        for value, (lowest, highest) in zip(values, ranges, strict=True):
+            if not lowest <= value - WIRE_ZERO <= highest:
+                reason = f"a value is out of the range {WIRE_ZERO + lowest} to {WIRE_ZERO + highest}"
+                return rejected(Rejection.OUT_OF_RANGE, reason)
+        return None
+
+    def _reject_round(self, report: Report) -> Result:
+        if self._closed:
+            return rejected(Rejection.CLOSED, "the study is closed")
+        if self._round is None:
+            return rejected(Rejection.NOT_OPEN, "the study has not opened yet")
+        return rejected(Rejection.WRONG_ROUND, f"round {self._round} is open, not round {report.round}")
+
+
+def tally_reports(reports: Iterable[Report]) -> dict[Cell, Tally]:
+    """Fold reports that passed the gate."""
+    by_cell: dict[tuple[int, int, int, bool], list[Report]] = defaultdict(list)
+    for report in reports:
+        by_cell[report.round, report.part, report.stratum, report.waited].append(report)
+    return {Cell(*cell): _tally(alike) for cell, alike in by_cell.items()}
+
+
+def _tally(reports: list[Report]) -> Tally:
+    if reports[0].bits is None:
+        values = [value for report in reports for value in report.values or ()]
+        return Tally.of(np.array(values, dtype=np.int64).reshape(len(reports), -1) - WIRE_ZERO)
+    digits = np.frombuffer("".join(report.bits or "" for report in reports).encode(), dtype=np.uint8)
+    return Tally.of(digits.reshape(len(reports), -1) == ord("1"))

@@ -1,0 +1,1 @@
+"""The local Winsorized mean of Roth and Avella-Medina, coordinate by coordinate."""

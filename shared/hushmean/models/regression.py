@@ -1,0 +1,59 @@
+"""The mean of the users' own coefficients, over the users whose fit is identified.
+
+A device with no fit reports the core's centre c, and one more coordinate estimates the share π that have
+one. A coordinate's mean is then c + π·(β − c), which is solved for β.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from hushmean.methods.fit import Band, normal_reach, plain_band
+from hushmean.models.mean import Reading
+from hushmean.protocol.estimate import Estimate
+
+
+def estimate_regression(reading: Reading) -> list[Estimate]:
+    spec = reading.spec
+    identified = plain_band(reading.projections[-1].pool(), reading.level)
+    identified = replace(identified, value=min(identified.value, 1.0))
+    settled = identified.value > 1.05 * identified.below
+    if not settled:
+        reading.warnings.append(
+            "Too few reports, or too few users with enough rows for a fit of their own, to narrow down the "
+            "coefficients. Each interval is the whole of its bounds."
+        )
+    elif identified.value + normal_reach(0.999) * identified.std_error < 1:
+        reading.warnings.append(
+            f"About {1 - identified.value:.0%} of users have too few rows, or a constant covariate, for a "
+            "fit of their own. The estimates describe the others."
+        )
+    estimates = []
+    for index, (name, bounds) in enumerate(zip(spec.names, spec.ranges, strict=True)):
+        if settled:
+            change = partial(_undilute, centre=reading.projections[index].layout.centre, share=identified)
+        else:
+            change = partial(_widen, bounds=bounds, level=reading.level)
+        estimates.append(reading.fit(index, name).map(change).to_estimate(name, bounds))
+    return estimates
+
+
+def _undilute(band: Band, centre: float, share: Band) -> Band:
+    """Fieller's interval for a ratio, which stays honest when the share is itself uncertain."""
+    distance = band.value - centre
+    leading = share.value**2 - share.below**2
+
+    def end(reach: float, side: int) -> float:
+        root = math.sqrt(reach**2 * leading + (distance * share.below) ** 2)
+        return (distance * share.value + side * root) / leading
+
+    ratio = distance / share.value
+    error = math.hypot(band.std_error, ratio * share.std_error) / share.value
+    below, above = ratio - end(band.below, -1), end(band.above, 1) - ratio
+    return Band(centre + ratio, error, below, above, band.gradient / share.value)
+
+
+def _widen(band: Band, bounds: tuple[float, float], level: float) -> Band:
+    low, high = bounds
+    value = min(max(band.value, low), high)
+    return Band(value, (high - low) / 2 / normal_reach(level), value - low, high - value, band.gradient)

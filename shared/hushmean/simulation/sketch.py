@@ -1,0 +1,62 @@
+"""Tallies drawn straight from their distribution, so a billion users take no longer than a thousand."""
+
+import numpy as np
+
+from hushmean.arrays import Floats, Ints
+from hushmean.mechanisms.seeded import SeededSource
+from hushmean.methods.collector import choose, open_study
+from hushmean.methods.device import answers_both_rounds, histogram_questions, projection_questions
+from hushmean.methods.questions import HistogramQuestion, ProjectionQuestion
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.spec import StudySpec
+from hushmean.protocol.tally import Cell, Tally
+
+
+def sketch_tallies(spec: StudySpec, sample: Floats, source: SeededSource) -> tuple[Study, dict[Cell, Tally]]:
+    """A study of `expected_users` who are drawn from the rows of `sample`, a column a coordinate.
+
+    Bit counts are binomial, and round 2's sums are taken to be normal.
+    """
+    random = source.generator
+    study = open_study(spec)
+    tallies = {}
+    bit_questions = histogram_questions(study)
+    for part, count in enumerate(_deal(study.opening.target, [q.weight for q in bit_questions], random)):
+        if count:
+            tallies[Cell(1, part, 0, False)] = _sketch_bits(bit_questions[part], sample, int(count), random)
+    study = study.model_copy(update={"state": "closed", "broadcast": choose(study, tallies)})
+    remaining = spec.expected_users - (0 if answers_both_rounds(spec) else study.opening.target)
+    questions = projection_questions(study)
+    for part, count in enumerate(_deal(remaining, [q.weight for q in questions], random)):
+        if count:
+            tallies[Cell(2, part, 0, False)] = _sketch_sums(questions[part], sample, int(count), random)
+    return study, tallies
+
+
+def _deal(users: int, weights: list[int], random: np.random.Generator) -> Ints:
+    return random.multinomial(users, np.array(weights) / sum(weights))
+
+
+def _sketch_bits(
+    question: HistogramQuestion, sample: Floats, count: int, random: np.random.Generator
+) -> Tally:
+    ones: list[int] = []
+    for probe in question.probes:
+        bits = probe.mechanism
+        shares = np.bincount(bits.true_bit(sample[:, probe.coordinate]), minlength=bits.size) / len(sample)
+        ones += random.binomial(count, bits.rise + bits.gain * shares).tolist()
+    return Tally(count, tuple(ones))
+
+
+def _sketch_sums(
+    question: ProjectionQuestion, sample: Floats, count: int, random: np.random.Generator
+) -> Tally:
+    sums, squares = [], []
+    for probe in question.probes:
+        grid, values = probe.mechanism, sample[:, probe.coordinate]
+        shares = grid.project(values)
+        variance = grid.gain**2 * (shares.var() + grid.variance(values).mean())
+        mean = random.normal(grid.offset + grid.gain * shares.mean(), np.sqrt(variance / count))
+        sums.append(round(count * mean))
+        squares.append(round(count * (mean**2 + variance)))
+    return Tally(count, tuple(sums), tuple(squares))

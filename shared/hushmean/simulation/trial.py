@@ -1,0 +1,55 @@
+"""One study, with every user's device step run at once."""
+
+import numpy as np
+
+from hushmean.arrays import Bools, Floats, Ints
+from hushmean.mechanisms.seeded import SeededSource
+from hushmean.methods.collector import choose, estimate, open_study
+from hushmean.methods.device import answers_both_rounds, list_questions, sample_answers, sample_cohort
+from hushmean.models.coordinates import Population, encode
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.estimate import EstimateDocument
+from hushmean.protocol.spec import StudySpec
+from hushmean.protocol.tally import Cell, Tally, add_tally
+
+_OUTPUTS_AT_ONCE = 2**23
+
+
+def run_trial(
+    spec: StudySpec, population: Population, source: SeededSource, level: float = 0.95
+) -> EstimateDocument:
+    return estimate(*collect_tallies(spec, population, source), level)
+
+
+def collect_tallies(
+    spec: StudySpec, population: Population, source: SeededSource
+) -> tuple[Study, dict[Cell, Tally]]:
+    """Users arrive in the order given. Round 1 ends at its target, or once all have arrived."""
+    study = open_study(spec)
+    values, strata = encode(spec, population)
+    first = np.flatnonzero(sample_cohort(study, len(values), source))[: study.opening.target]
+    arrived = first[-1] if len(first) == study.opening.target else len(values)
+    nobody = np.zeros(len(first), dtype=np.int64)
+    tallies = play_round(study, 1, values[first], nobody, nobody > 0, source)
+    study = study.model_copy(update={"state": "closed", "broadcast": choose(study, tallies)})
+    second = np.ones(len(values), dtype=np.bool_)
+    second[first] = answers_both_rounds(spec)
+    waited = np.arange(len(values)) <= arrived
+    waited[first] = False
+    return study, tallies | play_round(study, 2, values[second], strata[second], waited[second], source)
+
+
+def play_round(
+    study: Study, round_number: int, values: Floats, strata: Ints, waited: Bools, source: SeededSource
+) -> dict[Cell, Tally]:
+    questions = list_questions(study, round_number)
+    block = max(1, _OUTPUTS_AT_ONCE // max(question.size for question in questions))
+    tallies: dict[Cell, Tally] = {}
+    for start in range(0, len(values), block):
+        for part, users, outputs in sample_answers(questions, values[start : start + block], source):
+            keys = 2 * strata[start + users] + waited[start + users]
+            order = np.argsort(keys.astype(np.uint16), kind="stable")
+            distinct, starts = np.unique(keys[order], return_index=True)
+            for key, alike in zip(distinct.tolist(), np.split(outputs[order], starts[1:]), strict=True):
+                add_tally(tallies, Cell(round_number, part, key // 2, bool(key % 2)), Tally.of(alike))
+    return tallies
