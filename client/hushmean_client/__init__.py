@@ -1,1 +1,21 @@
-"""The SDK that an app embeds."""
+"""The SDK that an app embeds. Values stay on the device; only randomised reports leave it."""
+
+from hushmean.errors import HushmeanError, InputError, MismatchError
+from hushmean_client.async_client import AsyncClient
+from hushmean_client.budget import PeriodCap
+from hushmean_client.client import Client
+from hushmean_client.database import StateError
+from hushmean_client.ledger import LedgerEntry
+from hushmean_client.outcome import Outcome
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "HushmeanError",
+    "InputError",
+    "LedgerEntry",
+    "MismatchError",
+    "Outcome",
+    "PeriodCap",
+    "StateError",
+]

@@ -40,8 +40,8 @@ class GridLaplace(GridMechanism):
 
     def perturb(self, points: Ints, source: Source) -> Ints:
         noisy = points + source.sample_discrete_laplace(self.scale, len(points))
-        lowest, highest = self.output_range
-        return np.minimum(np.maximum(noisy, lowest), highest)
+        clamped: Ints = np.clip(noisy, *self.output_range)
+        return clamped
 
     def noise_variance(self, shares: Floats) -> Floats:
         return np.full_like(shares, 0.5 / (self.steps * math.sinh(0.5 / self.scale)) ** 2)

@@ -41,7 +41,7 @@ class BitCounts:
 
     @property
     def centres(self) -> Floats:
-        return self.mechanism.low + (np.arange(self.mechanism.size) + 0.5) * self.bin_width
+        return self.mechanism.low + (np.arange(0.5, self.mechanism.size, dtype=np.float64)) * self.bin_width
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def estimate_groups(reading: Reading) -> list[Estimate]:
         )
     if fewest < _FEW_GROUPS:
         reading.warnings.append(
-            "Reports come mostly from a few groups, so the overall interval says little about how groups differ."
+            "Reports come mostly from a few groups, so the overall interval is unreliable."
         )
     return overall + by_group
 

@@ -1,37 +1,16 @@
 """Field types that several documents use."""
 
-import re
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from hushmean.errors import InputError
-
-LARGEST_NUMBER = 1e100
-"""Keeps every square and sum far from overflow."""
-
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+from hushmean.protocol.limits import LARGEST_NUMBER, NAME, check_label, check_name
 
 
 class Document(BaseModel):
     """Unknown fields are ignored, so that an old reader survives a newer server."""
 
     model_config = ConfigDict(frozen=True, defer_build=True, hide_input_in_errors=True, allow_inf_nan=False)
-
-
-def check_name(name: str) -> str:
-    """A study's name is a path segment, so it holds nothing that needs escaping."""
-    if not (isinstance(name, str) and _NAME.fullmatch(name)):
-        raise InputError(
-            "a study's name is 1 to 64 letters, digits, '.', '_' or '-', and starts with a letter or digit"
-        )
-    return name
-
-
-def check_label(label: str) -> str:
-    if not (isinstance(label, str) and 0 < len(label) <= 100 and label.isprintable() and label.strip()):
-        raise InputError("a label is 1 to 100 printable characters")
-    return label
 
 
 def _check_size(number: float) -> float:
@@ -49,7 +28,7 @@ def _check_range(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
-Name = Annotated[str, AfterValidator(check_name), Field(json_schema_extra={"pattern": f"^{_NAME.pattern}$"})]
+Name = Annotated[str, AfterValidator(check_name), Field(json_schema_extra={"pattern": f"^{NAME.pattern}$"})]
 Label = Annotated[str, AfterValidator(check_label)]
 Number = Annotated[float, Field(strict=True), AfterValidator(_check_size)]
 Range = Annotated[tuple[Number, Number], AfterValidator(_check_range)]

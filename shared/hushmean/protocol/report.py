@@ -9,6 +9,7 @@ from hushmean.protocol.fields import Document
 from hushmean.protocol.spec import MAX_BITS, MAX_COLUMNS
 
 MAX_BATCH = 1000
+ENROLMENT_PATTERN = r"^[!-~]{1,128}$"
 
 WIRE_ZERO = 5_000_000
 """Added to each value, so that all have seven digits and a report's length says nothing."""
@@ -30,7 +31,7 @@ class Report(Document):
     values: list[int] | None = Field(
         None, max_length=MAX_COLUMNS + 2, description="Round 2: each noisy integer plus 5,000,000."
     )
-    enrolment: str | None = Field(None, pattern=r"^[!-~]{1,128}$", description="A single-use token.")
+    enrolment: str | None = Field(None, pattern=ENROLMENT_PATTERN, description="A single-use token.")
 
 
 class Batch(Document):
@@ -57,10 +58,6 @@ class Result(Document):
 
 class Results(Document):
     results: list[Result]
-
-
-ACCEPTED = Result(status="accepted")
-DUPLICATE = Result(status="duplicate")
 
 
 def rejected(code: Rejection, reason: str) -> Result:

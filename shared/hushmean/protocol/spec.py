@@ -14,7 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from hushmean.protocol.fields import LARGEST_NUMBER, Count, Document, Label, Name, Number, Range
+from hushmean.protocol.fields import Count, Document, Label, Name, Number, Range
+from hushmean.protocol.limits import LARGEST_NUMBER
 
 MIN_EPSILON = 0.001
 MAX_EPSILON = 20.0

@@ -50,6 +50,8 @@ def play_round(
             keys = 2 * strata[start + users] + waited[start + users]
             order = np.argsort(keys.astype(np.uint16), kind="stable")
             distinct, starts = np.unique(keys[order], return_index=True)
-            for key, alike in zip(distinct.tolist(), np.split(outputs[order], starts[1:]), strict=True):
-                add_tally(tallies, Cell(round_number, part, key // 2, bool(key % 2)), Tally.of(alike))
+            for key, alike in zip(distinct.tolist(), np.split(order, starts[1:]), strict=True):
+                add_tally(
+                    tallies, Cell(round_number, part, key // 2, bool(key % 2)), Tally.of(outputs[alike])
+                )
     return tallies

@@ -1,0 +1,130 @@
+"""The asyncio client. State work runs in threads, so that the disk never holds up the event loop."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from typing import TYPE_CHECKING, Self, TypeVar, TypeVarTuple
+
+import httpx
+
+from hushmean_client.budget import Budget, PeriodCap, total_spent
+from hushmean_client.core import Core, Enrolment, advance, logger
+from hushmean_client.database import StateError
+from hushmean_client.device import Clock, Device
+from hushmean_client.ledger import LedgerEntry
+from hushmean_client.observations import Columns, Numbers
+from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.schedule import Schedule
+from hushmean_client.transport import AsyncLink, Request
+
+# asyncio is imported where it is used: it is slow to import, and most apps never need it.
+if TYPE_CHECKING:
+    import asyncio
+
+Result = TypeVar("Result")
+Arguments = TypeVarTuple("Arguments")
+
+
+class AsyncClient(Core):
+    """`Client`, with coroutines. `enrolment` stays a plain function, and is called in a thread."""
+
+    def __init__(
+        self,
+        url: str,
+        state: str | os.PathLike[str] = "hushmean.db",
+        max_epsilon: float = 4.0,
+        *,
+        max_study_epsilon: float | None = None,
+        period_cap: PeriodCap | None = None,
+        enrolment: Enrolment | None = None,
+        http: httpx.AsyncClient | None = None,
+        timeout: float = 10.0,
+        allow_insecure_http: bool = False,
+        clock: Clock | None = None,
+    ) -> None:
+        self._link = AsyncLink(url, http, timeout, allow_insecure_http)
+        super().__init__(Device(state, Budget(max_epsilon, max_study_epsilon, period_cap), clock), enrolment)
+        self._uploader: asyncio.Task[None] | None = None
+
+    async def record(
+        self,
+        study: str,
+        value: "Numbers | Columns",
+        *,
+        x: "Columns | None" = None,
+        covariance: "Numbers | None" = None,
+        group: str | None = None,
+        at: float | None = None,
+    ) -> None:
+        await _in_thread(self._device.record, study, value, x, covariance, group, at)
+
+    async def sync(self, study: str) -> Outcome:
+        return (await self._sync(study)).outcome
+
+    async def ledger(self) -> list[LedgerEntry]:
+        return await _in_thread(self._device.entries)
+
+    async def spent(self) -> Fraction:
+        return total_spent(await self.ledger())
+
+    async def forget(self, study: str) -> None:
+        await _in_thread(self._device.forget, study)
+
+    async def opt_out(self) -> None:
+        await _in_thread(self._device.opt_out)
+
+    async def opt_in(self) -> None:
+        await _in_thread(self._device.opt_in)
+
+    async def is_opted_out(self) -> bool:
+        return await _in_thread(self._device.is_opted_out)
+
+    def start_uploader(self, interval: float = 300.0) -> None:
+        """Sync every recorded study from a task on the running loop, until `aclose`."""
+        import asyncio
+
+        if self._uploader is None:
+            self._uploader = asyncio.get_running_loop().create_task(self._upload(Schedule(interval)))
+
+    async def aclose(self) -> None:
+        import asyncio
+
+        if self._uploader:
+            self._uploader.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._uploader
+        await self._link.close()
+        await _in_thread(self._device.close)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def _sync(self, study: str) -> Verdict:
+        steps = self._conversation.sync(study)
+        step = await _in_thread(advance, steps, None)
+        while isinstance(step, Request):
+            step = await _in_thread(advance, steps, await self._link.send(step))
+        return step
+
+    async def _upload(self, schedule: Schedule) -> None:
+        import asyncio
+
+        while True:
+            try:
+                schedule.watch(await _in_thread(self._device.list_studies))
+                while study := schedule.next_due():
+                    schedule.note(study, await self._sync(study))
+            except StateError as error:
+                logger.warning("the uploader will try again: %s", error)
+                schedule.watch(())
+            await asyncio.sleep(schedule.pause())
+
+
+async def _in_thread(function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
+    import asyncio
+
+    return await asyncio.to_thread(function, *arguments)

@@ -1,0 +1,61 @@
+"""The app's limits on what a device may spend. Sums are exact fractions."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from fractions import Fraction
+from numbers import Real
+
+from hushmean.errors import InputError
+from hushmean.mechanisms.composition import exact
+from hushmean_client.ledger import LedgerEntry
+
+
+@dataclass(frozen=True)
+class PeriodCap:
+    """At most `epsilon` in any stretch of time as long as `period`."""
+
+    epsilon: float
+    period: timedelta
+
+    def __post_init__(self) -> None:
+        _check_cap("a period's epsilon", self.epsilon)
+        if not isinstance(self.period, timedelta) or self.period <= timedelta(0):
+            raise InputError("period must be a positive timedelta")
+
+
+@dataclass(frozen=True)
+class Budget:
+    total: float
+    per_study: float | None
+    per_period: PeriodCap | None
+
+    def __post_init__(self) -> None:
+        _check_cap("max_epsilon", self.total)
+        if self.per_study is not None:
+            _check_cap("max_study_epsilon", self.per_study)
+        if not isinstance(self.per_period, PeriodCap | None):
+            raise InputError("period_cap must be a PeriodCap")
+
+    def object_to(self, study: str, cost: Fraction, entries: list[LedgerEntry], now: datetime) -> str | None:
+        """Why `cost` cannot be spent, or None if it can."""
+        caps = [("max_epsilon", self.total, entries)]
+        if self.per_study is not None:
+            caps.append(("max_study_epsilon", self.per_study, [e for e in entries if e.study == study]))
+        if cap := self.per_period:
+            caps.append(("period_cap", cap.epsilon, [e for e in entries if now - e.charged_at < cap.period]))
+        for name, limit, counted in caps:
+            left = exact(limit) - total_spent(counted)
+            if cost > left:
+                return f"the study needs ε = {float(cost):g}, and {name} leaves {max(float(left), 0):g}"
+        return None
+
+
+def total_spent(entries: Iterable[LedgerEntry]) -> Fraction:
+    return sum((entry.epsilon for entry in entries), Fraction(0))
+
+
+def _check_cap(name: str, cap: object) -> None:
+    if isinstance(cap, bool) or not isinstance(cap, Real) or not 0 <= float(cap) < math.inf:
+        raise InputError(f"{name} must be a finite number, 0 or more")

@@ -1,0 +1,139 @@
+"""The blocking client."""
+
+import os
+import threading
+from fractions import Fraction
+from typing import Self
+
+import httpx
+
+from hushmean_client.budget import Budget, PeriodCap, total_spent
+from hushmean_client.core import Core, Enrolment, advance, logger
+from hushmean_client.database import StateError
+from hushmean_client.device import Clock, Device
+from hushmean_client.ledger import LedgerEntry
+from hushmean_client.observations import Columns, Numbers
+from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.schedule import Schedule
+from hushmean_client.transport import Request, SyncLink
+
+
+class Client(Core):
+    """One user's side of any number of studies. Safe across threads, processes and `fork`.
+
+    Args:
+        url: The server. Plain HTTP needs loopback or `allow_insecure_http`.
+        state: The file that holds this user's summaries and ledger. ":memory:" is for tests and replays.
+        max_epsilon: The most that this state file ever spends, over all studies.
+        max_study_epsilon: The most that one study may cost.
+        period_cap: The most that may be spent in a stretch of time.
+        enrolment: Given a study's name, fetches a single-use token, for studies that ask for one.
+        http: A client to send through. It stays the caller's to close.
+        timeout: Seconds for a whole request, from start to end.
+        clock: Gives the time that charges are dated with.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        state: str | os.PathLike[str] = "hushmean.db",
+        max_epsilon: float = 4.0,
+        *,
+        max_study_epsilon: float | None = None,
+        period_cap: PeriodCap | None = None,
+        enrolment: Enrolment | None = None,
+        http: httpx.Client | None = None,
+        timeout: float = 10.0,
+        allow_insecure_http: bool = False,
+        clock: Clock | None = None,
+    ) -> None:
+        self._link = SyncLink(url, http, timeout, allow_insecure_http)
+        super().__init__(Device(state, Budget(max_epsilon, max_study_epsilon, period_cap), clock), enrolment)
+        self._uploader: threading.Thread | None = None
+        self._stopping = threading.Event()
+
+    def record(
+        self,
+        study: str,
+        value: "Numbers | Columns",
+        *,
+        x: "Columns | None" = None,
+        covariance: "Numbers | None" = None,
+        group: str | None = None,
+        at: float | None = None,
+    ) -> None:
+        """Fold observations into the study's summary. Local, works offline, and does nothing after opt-out.
+
+        Args:
+            value: One observation or an array of them. For a vector, a mapping from column to either.
+            x: A regression's covariates, as a mapping like that.
+            covariance: The known error covariance of these rows, for a weighted fit.
+            group: This user's public group.
+            at: This user's public design point on a curve.
+        """
+        self._device.record(study, value, x, covariance, group, at)
+
+    def sync(self, study: str) -> Outcome:
+        """Answer the open round if it is this device's turn. No network or server fault raises."""
+        return self._sync(study).outcome
+
+    def ledger(self) -> list[LedgerEntry]:
+        """Every charge, oldest first."""
+        return self._device.entries()
+
+    def spent(self) -> Fraction:
+        """The ε spent on all studies."""
+        return total_spent(self.ledger())
+
+    def forget(self, study: str) -> None:
+        """Erase one study's summary. What was spent stays spent."""
+        self._device.forget(study)
+
+    def opt_out(self) -> None:
+        """Erase all summaries and unsent reports, and record and send nothing until `opt_in`."""
+        self._device.opt_out()
+
+    def opt_in(self) -> None:
+        self._device.opt_in()
+
+    def is_opted_out(self) -> bool:
+        return self._device.is_opted_out()
+
+    def start_uploader(self, interval: float = 300.0) -> None:
+        """Sync every recorded study from a thread, about every `interval` seconds, until `close`."""
+        if not (self._uploader and self._uploader.is_alive()):
+            self._uploader = threading.Thread(
+                target=self._upload, args=(Schedule(interval),), name="hushmean-uploader", daemon=True
+            )
+            self._uploader.start()
+
+    def close(self) -> None:
+        if self._uploader and self._uploader.is_alive():
+            self._stopping.set()
+            self._uploader.join(self._link.timeout)
+        self._link.close()
+        self._device.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _sync(self, study: str) -> Verdict:
+        steps = self._conversation.sync(study)
+        step = advance(steps, None)
+        while isinstance(step, Request):
+            step = advance(steps, self._link.send(step))
+        return step
+
+    def _upload(self, schedule: Schedule) -> None:
+        while not self._stopping.is_set():
+            try:
+                schedule.watch(self._device.list_studies())
+                while not self._stopping.is_set() and (study := schedule.next_due()):
+                    schedule.note(study, self._sync(study))
+            except StateError as error:
+                logger.warning("the uploader will try again: %s", error)
+                schedule.watch(())
+            self._stopping.wait(schedule.pause())

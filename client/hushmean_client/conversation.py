@@ -1,0 +1,121 @@
+"""One sync, as a generator of requests, so that the blocking and the async client share every decision."""
+
+import re
+import time
+from collections.abc import Generator
+from email.utils import parsedate_to_datetime
+
+from pydantic import ValidationError
+
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.explain import explain
+from hushmean.protocol.limits import check_name
+from hushmean.protocol.report import ENROLMENT_PATTERN, Rejection, Results
+from hushmean_client.core import Enrolment, Steps, logger
+from hushmean_client.device import Device
+from hushmean_client.ledger import LedgerEntry
+from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.respondent import Respondent
+from hushmean_client.transport import Reply, Request
+
+_LONGEST_RETRY_AFTER = 86_400.0
+_LONGEST_REASON = 500
+_ETAG = re.compile(r"[ -~]{1,200}")
+
+
+class Conversation:
+    def __init__(self, device: Device, enrolment: Enrolment | None) -> None:
+        self._respondent, self._enrolment = Respondent(device), enrolment
+        self._seen: dict[str, tuple[str, Study]] = {}
+        self._verdicts: dict[str, Verdict] = {}
+
+    def reason(self, name: str) -> str | None:
+        verdict = self._verdicts.get(name)
+        return verdict.reason if verdict else None
+
+    def sync(self, name: str) -> Steps:
+        verdict = yield from self._take_turn(check_name(name))
+        # Part of a reason may be the server's own text, which must not forge a line in the app's log.
+        printable = "".join(each if each.isprintable() else " " for each in verdict.reason[:_LONGEST_REASON])
+        verdict = verdict._replace(reason=printable)
+        if verdict.outcome is Outcome.REFUSED and verdict != self._verdicts.get(name):
+            logger.warning("study %s: %s", name, verdict.reason)
+        self._verdicts[name] = verdict
+        return verdict
+
+    def _take_turn(self, name: str, *, again: bool = True) -> Steps:
+        step = self._respondent.standing(name)
+        if step is None:
+            study = yield from self._fetch(name)
+            step = study if isinstance(study, Verdict) else self._answer(study)
+        if isinstance(step, Verdict):
+            return step
+        verdict = yield from self._deliver(step)
+        if verdict.outcome is Outcome.REFUSED and not step.final and again:
+            # Round 1 ended while its report was on the way. Round 2 is still there to answer.
+            return (yield from self._take_turn(name, again=False))
+        return verdict
+
+    def _fetch(self, name: str) -> Generator[Request, Reply, Study | Verdict]:
+        etag, known = self._seen.get(name, (None, None))
+        reply = yield Request(f"/v1/studies/{name}", etag=etag)
+        if reply.status == 304 and known:
+            return known
+        if reply.status == 404:
+            return Verdict(Outcome.REFUSED, "the server has no study of this name")
+        if reply.status != 200 or not reply.body.lstrip().startswith(b"{"):
+            return _try_later(reply)
+        try:
+            study = Study.model_validate_json(reply.body)
+        except ValidationError as error:
+            return Verdict(Outcome.REFUSED, f"the server's study is not valid: {explain(error.errors())}")
+        if study.name != name:
+            return Verdict(Outcome.REFUSED, "the server sent another study")
+        if _ETAG.fullmatch(etag := reply.headers.get("etag", "")):
+            self._seen[name] = etag, study
+        return study
+
+    def _answer(self, study: Study) -> Verdict | LedgerEntry:
+        token = None
+        while (step := self._respondent.answer(study, token)) is None:
+            if self._enrolment is None:
+                return Verdict(
+                    Outcome.REFUSED, "the study needs enrolment tokens: pass enrolment= to the client"
+                )
+            try:
+                token = self._enrolment(study.name)
+            except Exception as error:
+                return Verdict(
+                    Outcome.QUEUED, f"no enrolment token could be fetched ({type(error).__name__})"
+                )
+            if not (isinstance(token, str) and re.fullmatch(ENROLMENT_PATTERN, token)):
+                return Verdict(Outcome.REFUSED, "the enrolment function did not return a token")
+        return step
+
+    def _deliver(self, entry: LedgerEntry) -> Steps:
+        self._seen.pop(entry.study, None)  # An ETag kept past a report could link it to the next.
+        reply = yield Request(f"/v1/studies/{entry.study}/reports", body=entry.report)
+        try:
+            [result] = Results.model_validate_json(reply.body if reply.status == 200 else b"").results
+        except ValueError:
+            return _try_later(reply)
+        if result.status != "rejected":
+            self._respondent.settle(entry, "accepted")
+            return Verdict(Outcome.SENT, f"the server has this device's report for round {entry.round}")
+        if result.code == Rejection.NOT_OPEN:
+            return Verdict(Outcome.QUEUED, "the study has not opened yet")
+        self._respondent.settle(entry, "rejected")
+        return Verdict(Outcome.REFUSED, f"the server rejected the report: {result.reason}")
+
+
+def _try_later(reply: Reply) -> Verdict:
+    reason = reply.failure or f"the server gave no usable answer (HTTP {reply.status})"
+    return Verdict(Outcome.QUEUED, reason, _read_retry_after(reply.headers.get("retry-after", "")))
+
+
+def _read_retry_after(text: str) -> float:
+    try:
+        seconds = float(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+    except (ValueError, OverflowError):
+        return 0.0
+    return min(max(seconds, 0.0), _LONGEST_RETRY_AFTER)

@@ -1,0 +1,109 @@
+"""Checking what an app passes to `record`. No message here quotes a value."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+import numpy as np
+
+from hushmean.arrays import Floats
+from hushmean.errors import InputError
+from hushmean.protocol.limits import LARGEST_NUMBER, check_label
+from hushmean.summaries.least_squares import LeastSquares
+from hushmean.summaries.running_mean import RunningMean
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+Numbers: TypeAlias = "ArrayLike"
+Columns: TypeAlias = "Mapping[str, ArrayLike]"
+Summary = RunningMean | LeastSquares
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The public facts about a device's records in one study. They must not change from call to call."""
+
+    columns: list[str] | None = None
+    covariates: list[str] | None = None
+    group: str | None = None
+    at: float | None = None
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        return cls(**json.loads(text))
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    def __str__(self) -> str:
+        facts = [f"{name} {value!r}" for name, value in asdict(self).items() if value is not None]
+        return " and ".join(facts) or "one plain value"
+
+
+def summarise(
+    value: "Numbers | Columns",
+    x: "Columns | None",
+    covariance: "Numbers | None",
+    group: str | None,
+    at: float | None,
+) -> tuple[Shape, Summary | None]:
+    """The summary is None if there are no observations."""
+    if group is not None:
+        check_label(group)
+    if at is not None:
+        at = _read("at", at, most_dimensions=0).item()
+    if x is None:
+        if covariance is not None:
+            raise InputError("covariance goes with a regression, which needs x")
+        columns, rows = _read_columns(value) if isinstance(value, Mapping) else (None, _read_column(value))
+        return Shape(columns, None, group, at), RunningMean.of(rows) if len(rows) else None
+    if not isinstance(x, Mapping):
+        raise InputError("x must map each covariate's name to its value, as in x={'dose': 2.5}")
+    covariates, rows = _read_columns(x)
+    responses = _read_column(value)[:, 0]
+    if len(rows) != len(responses):
+        raise InputError("value and x must hold the same number of observations")
+    matrix = None if covariance is None else _read("covariance", covariance, most_dimensions=2)
+    return Shape(None, covariates, group, at), LeastSquares.of(rows, responses, matrix) if len(rows) else None
+
+
+def _read_columns(columns: "Columns") -> tuple[list[str], Floats]:
+    names = sorted(check_label(name) for name in columns)
+    arrays = [_read_column(columns[name], f"column {name!r}") for name in names]
+    if len({len(array) for array in arrays}) != 1:
+        raise InputError("there must be at least one column, and all must be equally long")
+    return names, np.hstack(arrays)
+
+
+def _read_column(numbers: object, name: str = "value") -> Floats:
+    return _read(name, numbers, most_dimensions=1).reshape(-1, 1)
+
+
+def _read(name: str, numbers: object, most_dimensions: int) -> Floats:
+    array = None
+    # The error is raised outside, so that it does not chain to one that quotes the input.
+    with suppress(TypeError, ValueError, ArithmeticError):
+        array = _to_floats(numbers)
+    if array is None:
+        raise InputError(f"{name} must be a number or an array of numbers; pass yes or no as 1 or 0")
+    if array.ndim > most_dimensions:
+        raise InputError(f"{name} has too many dimensions; pass a vector as a mapping from column to values")
+    if not (np.abs(array) <= LARGEST_NUMBER).all():
+        raise InputError(f"{name} must be finite, not NaN or infinity, and within ±{LARGEST_NUMBER:g}")
+    return array
+
+
+def _to_floats(numbers: object) -> Floats | None:
+    if isinstance(numbers, bytearray | memoryview) or np.any(getattr(numbers, "_mask", False)):
+        return None
+    array = np.asarray(numbers)
+    if array.dtype.kind in "iuf" or (
+        array.dtype.kind == "O" and all(isinstance(item, Real | Decimal) for item in array.flat)
+    ):
+        return array.astype(np.float64, copy=False)
+    return None

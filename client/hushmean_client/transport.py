@@ -1,0 +1,185 @@
+"""One HTTP exchange with a server that may be hostile: bounded in time and size, and never an exception."""
+
+import contextvars
+import ipaddress
+import os
+import queue
+import threading
+import time
+from contextlib import aclosing, closing
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+import httpx
+
+from hushmean.errors import InputError
+
+MAX_REPLY_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Request:
+    path: str
+    body: bytes | None = None
+    etag: str | None = None
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int = 0
+    """Zero if no usable reply came. `failure` then says why."""
+    headers: httpx.Headers = field(default_factory=httpx.Headers)
+    body: bytes = b""
+    failure: str = ""
+
+
+class _UnusableReplyError(Exception):
+    pass
+
+
+Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
+
+
+class _Link(Generic[Http]):
+    _http_type: type[Http]
+
+    def __init__(self, url: str, http: Http | None, timeout: float, allow_insecure_http: bool) -> None:
+        self._url = _check_url(url, allow_insecure_http)
+        if not (isinstance(timeout, int | float) and 0 < timeout <= 86_400):
+            raise InputError("timeout must be a positive number of seconds")
+        if http is not None and not isinstance(http, self._http_type):
+            raise InputError(f"http must be an httpx.{self._http_type.__name__}")
+        self.timeout = timeout
+        self._borrowed: Http | None = http
+        self._owned: dict[int, Http] = {}
+
+    def _http(self) -> Http:
+        if self._borrowed is not None:
+            return self._borrowed
+        process = os.getpid()  # A forked child must not talk over its parent's sockets.
+        if process not in self._owned:
+            self._owned.setdefault(process, self._http_type(trust_env=not _is_loopback(self._url.host)))
+        self._owned[process].cookies.clear()
+        return self._owned[process]
+
+    def _build(self, http: Http, request: Request) -> httpx.Request:
+        headers = {"accept-encoding": "identity"}
+        if request.body is not None:
+            headers["content-type"] = "application/json"
+        if request.etag:
+            headers["if-none-match"] = request.etag
+        built = http.build_request(
+            "GET" if request.body is None else "POST",
+            self._url.copy_with(path=self._url.path.rstrip("/") + request.path),
+            content=request.body,
+            headers=headers,
+            timeout=self.timeout,
+        )
+        built.headers.pop("cookie", None)  # A cookie would link a device's two reports.
+        return built
+
+
+class SyncLink(_Link[httpx.Client]):
+    _http_type = httpx.Client
+
+    def send(self, request: Request) -> Reply:
+        """httpx times each read alone, which a trickle outlasts. A thread lets the whole be timed."""
+        results: queue.SimpleQueue[Reply | BaseException] = queue.SimpleQueue()
+        deadline = time.monotonic() + self.timeout
+
+        def work() -> None:
+            try:
+                results.put(self._exchange(request, deadline))
+            except BaseException as error:
+                results.put(error)
+
+        threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
+        try:
+            result = results.get(timeout=self.timeout)
+        except queue.Empty:
+            result = TimeoutError()
+        if isinstance(result, Exception):
+            return _failed(result)
+        if isinstance(result, BaseException):
+            raise result
+        return result
+
+    def close(self) -> None:
+        if http := self._owned.pop(os.getpid(), None):
+            http.close()
+
+    def _exchange(self, request: Request, deadline: float) -> Reply:
+        http, body = self._http(), bytearray()
+        with closing(http.send(self._build(http, request), stream=True, follow_redirects=False)) as response:
+            _check_headers(response)
+            for chunk in response.iter_bytes():
+                _append(body, chunk)
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+        return Reply(response.status_code, response.headers, bytes(body))
+
+
+class AsyncLink(_Link[httpx.AsyncClient]):
+    _http_type = httpx.AsyncClient
+
+    async def send(self, request: Request) -> Reply:
+        import asyncio  # Slow to import, and most apps never need it.
+
+        try:
+            async with asyncio.timeout(self.timeout):
+                return await self._exchange(request)
+        except Exception as error:
+            return _failed(error)
+
+    async def close(self) -> None:
+        if http := self._owned.pop(os.getpid(), None):
+            await http.aclose()
+
+    async def _exchange(self, request: Request) -> Reply:
+        http, body = self._http(), bytearray()
+        response = await http.send(self._build(http, request), stream=True, follow_redirects=False)
+        async with aclosing(response):
+            _check_headers(response)
+            async for chunk in response.aiter_bytes():
+                _append(body, chunk)
+        return Reply(response.status_code, response.headers, bytes(body))
+
+
+def _check_headers(response: httpx.Response) -> None:
+    if response.headers.get("content-encoding", "identity").lower() != "identity":
+        raise _UnusableReplyError("the reply is compressed, so its size cannot be bounded")
+
+
+def _append(body: bytearray, chunk: bytes) -> None:
+    if len(body) + len(chunk) > MAX_REPLY_BYTES:
+        raise _UnusableReplyError(f"the reply is larger than {MAX_REPLY_BYTES:,} bytes")
+    body += chunk
+
+
+def _failed(error: Exception) -> Reply:
+    if isinstance(error, _UnusableReplyError):
+        return Reply(failure=str(error))
+    return Reply(
+        failure=f"the server could not be reached ({type(error).__name__}: {str(error) or 'no reply'})"
+    )
+
+
+def _check_url(text: str, allow_insecure_http: bool) -> httpx.URL:
+    try:
+        url = httpx.URL(text)
+    except (httpx.InvalidURL, TypeError) as error:
+        raise InputError(f"the server's URL is not valid: {error}") from None
+    if url.scheme not in ("http", "https") or not url.host:
+        raise InputError("the server's URL must start with https:// and name a host")
+    if url.scheme == "http" and not (allow_insecure_http or _is_loopback(url.host)):
+        raise InputError(
+            "plain HTTP is refused except to loopback: use https://, or allow_insecure_http=True"
+        )
+    return url
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
