@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from hushmean.protocol.broadcast import State, Study
+from hushmean.protocol.broadcast import State
 from hushmean.protocol.fields import Document
 
 
@@ -47,17 +47,3 @@ class Histogram(Document):
 
 class Histograms(Document):
     histograms: list[Histogram]
-
-
-class StudyPage(Document):
-    studies: list[Study]
-    next: str | None = Field(description="Pass as `after` for the next page.")
-
-
-class Forecast(Document):
-    """What to expect of a study of bell-shaped data."""
-
-    users: int
-    width: float = Field(description="The median width of the interval.")
-    error: float = Field(description="The root mean squared error.")
-    level: float

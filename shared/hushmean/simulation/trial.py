@@ -55,3 +55,11 @@ def play_round(
                     tallies, Cell(round_number, part, key // 2, bool(key % 2)), Tally.of(outputs[alike])
                 )
     return tallies
+
+
+def sample_users(population: Population, count: int | None, source: SeededSource) -> Population:
+    """`count` users drawn with replacement, or with None, everyone in a random order of arrival."""
+    size = len(population)
+    return population.take(
+        source.generator.permutation(size) if count is None else source.sample_below(size, count)
+    )

@@ -1,0 +1,91 @@
+"""Group commit: requests that arrive while the disk is busy share the next transaction."""
+
+import asyncio
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import NamedTuple
+
+from hushmean.protocol.report import Report, Result
+from hushmean_server.admission import Receipt, admit
+from hushmean_server.metrics import Metrics
+from hushmean_server.problems import ProblemError
+from hushmean_server.rounds import Clock, Rounds
+from hushmean_server.storage.database import Database
+
+_MOST_REPORTS_A_GROUP = 64_000
+
+
+class _Waiting(NamedTuple):
+    items: list[Report | Result]
+    receipt: asyncio.Future[Receipt]
+
+
+class Ingest:
+    """The gateway's memory budget is what bounds the queue."""
+
+    def __init__(self, database: Database, rounds: Rounds, metrics: Metrics, clock: Clock) -> None:
+        self._database, self._rounds, self._metrics, self._clock = database, rounds, metrics, clock
+        self._queues: dict[str, deque[_Waiting]] = {}
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="hushmean-writer")
+        self._draining: asyncio.Task[None] | None = None
+
+    async def submit(self, name: str, items: list[Report | Result]) -> list[Result]:
+        """Returns once the accepted reports are on disk."""
+        while (receipt := await self._enqueue(name, items)).results is None:
+            await asyncio.to_thread(self._rounds.settle, name)
+        if receipt.ends_round:
+            # The reports are stored whatever happens here, and any later look at the study ends the round.
+            with suppress(ProblemError):
+                await asyncio.to_thread(self._rounds.settle, name)
+        return receipt.results
+
+    async def close(self) -> None:
+        if self._draining:
+            await self._draining
+        self._writer.shutdown()
+
+    def _enqueue(self, name: str, items: list[Report | Result]) -> asyncio.Future[Receipt]:
+        waiting = _Waiting(items, asyncio.get_running_loop().create_future())
+        self._queues.setdefault(name, deque()).append(waiting)
+        if self._draining is None or self._draining.done():
+            self._draining = asyncio.create_task(self._drain())
+        return waiting.receipt
+
+    async def _drain(self) -> None:
+        while self._queues:
+            name = next(iter(self._queues))
+            queue, group, size = self._queues.pop(name), [], 0
+            while queue and size < _MOST_REPORTS_A_GROUP:
+                group.append(queue.popleft())
+                size += len(group[-1].items)
+            if queue:
+                self._queues[name] = queue  # Behind the other studies, so that a busy one starves none.
+            await self._commit(name, group)
+
+    async def _commit(self, name: str, group: list[_Waiting]) -> None:
+        items = [item for waiting in group for item in waiting.items]
+        try:
+            results, ends_round = await asyncio.wrap_future(self._writer.submit(self._admit, name, items))
+        except Exception as error:
+            for waiting in group:
+                if not waiting.receipt.cancelled():
+                    waiting.receipt.set_exception(_detach(error))
+            return
+        start = 0
+        for waiting in group:
+            end = start + len(waiting.items)
+            if not waiting.receipt.cancelled():
+                waiting.receipt.set_result(Receipt(results and results[start:end], ends_round))
+            start = end
+
+    def _admit(self, name: str, items: list[Report | Result]) -> Receipt:
+        with self._metrics.commit_seconds.time():
+            receipt = admit(self._database, name, items, self._clock())
+        self._metrics.count_results(receipt.results or [])
+        return receipt
+
+
+def _detach(error: Exception) -> Exception:
+    """A refusal without its traceback, which would keep the whole group's reports in memory."""
+    return ProblemError(error.status, str(error), error.headers) if isinstance(error, ProblemError) else error

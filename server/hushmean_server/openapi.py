@@ -1,0 +1,58 @@
+"""The parts of the OpenAPI document that FastAPI cannot see: bodies, problems and the reports route."""
+
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from hushmean.protocol.admin import EnrolmentRequest, ForecastRequest, Problem, TokenRequest
+from hushmean.protocol.report import Batch, Results
+from hushmean.protocol.spec import StudySpec
+from hushmean_server.problems import MEDIA_TYPE
+
+_REFERENCE = "#/components/schemas/{model}"
+_MODELS = (Batch, Results, Problem, StudySpec, TokenRequest, EnrolmentRequest, ForecastRequest)
+
+
+def _content(model: type[BaseModel], media_type: str = "application/json") -> dict[str, Any]:
+    return {"content": {media_type: {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}}}}
+
+
+COMMON_RESPONSES: dict[int | str, dict[str, Any]] = {
+    "4XX": {"description": "Refused. `detail` says why.", **_content(Problem, MEDIA_TYPE)},
+    "503": {
+        "description": "Not acknowledged. Send it again after Retry-After.",
+        **_content(Problem, MEDIA_TYPE),
+    },
+}
+
+
+def takes(model: type[BaseModel]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, **_content(model)}}
+
+
+def complete_schema(api: FastAPI) -> None:
+    generate = api.openapi
+
+    @cache
+    def schema() -> dict[str, Any]:
+        document = generate()
+        _, models = models_json_schema([(model, "validation") for model in _MODELS], ref_template=_REFERENCE)
+        document["components"]["schemas"] |= models["$defs"]
+        document["paths"]["/v1/studies/{name}/reports"] = {"post": _REPORTS_OPERATION}
+        return document
+
+    api.openapi = schema  # type: ignore[method-assign]
+
+
+_REPORTS_OPERATION = {
+    "operationId": "submit_reports",
+    "tags": ["studies"],
+    "summary": "Submit Reports",
+    "description": "For devices. A result for each report, in order, sent once the reports are on disk.",
+    "parameters": [{"name": "name", "in": "path", "required": True, "schema": {"type": "string"}}],
+    "responses": {"200": {"description": "Each report's result.", **_content(Results)}, **COMMON_RESPONSES},
+    **takes(Batch),
+}

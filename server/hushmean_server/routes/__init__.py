@@ -1,0 +1,1 @@
+"""The HTTP routes, except for reports, which the gateway answers."""

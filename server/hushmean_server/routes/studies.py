@@ -1,0 +1,71 @@
+"""Creating, reading, advancing and deleting studies."""
+
+import hashlib
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Response
+
+from hushmean.methods.collector import open_study
+from hushmean.protocol.admin import StudyPage
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.spec import StudySpec
+from hushmean_server.bodies import parse
+from hushmean_server.logs import log
+from hushmean_server.openapi import takes
+from hushmean_server.problems import ProblemError
+from hushmean_server.routes.depends import Body, Services, allow
+from hushmean_server.storage import studies
+
+router = APIRouter(prefix="/v1/studies", tags=["studies"])
+
+
+@router.post("", status_code=201, dependencies=[allow("admin")], openapi_extra=takes(StudySpec))
+def create_study(service: Services, body: Body, response: Response) -> Study:
+    """For the admin. A spec never changes once created."""
+    spec, now = parse(StudySpec, body), service.clock()
+    if any(deadline and deadline <= now for deadline in (spec.round1_deadline, spec.round2_deadline)):
+        raise ProblemError(422, "a deadline has already passed; set a later one")
+    with service.database.write() as connection:
+        row = studies.insert(connection, open_study(spec), now)
+    log("study created", study=spec.name)
+    response.headers["Location"] = f"/v1/studies/{spec.name}"
+    return row.view(now)
+
+
+@router.get("", dependencies=[allow("admin", "reader")])
+def list_studies(
+    service: Services,
+    after: Annotated[str, Query(pattern=r"^[A-Za-z0-9._-]{0,64}$")] = "",
+    limit: Annotated[int, Query(ge=1, le=200)] = 50,
+) -> StudyPage:
+    """For the admin and readers. In order of name."""
+    with service.database.read() as connection:
+        rows = studies.list_page(connection, after, limit + 1)
+    page = [row.view(service.clock()) for row in rows[:limit]]
+    return StudyPage(studies=page, next=page[-1].name if len(rows) > limit else None)
+
+
+@router.get("/{name}", response_model=Study, responses={304: {"description": "Unchanged."}})
+def read_study(service: Services, name: str, if_none_match: Annotated[str, Header()] = "") -> Response:
+    """For anyone: the spec, the state and the broadcast."""
+    body = service.rounds.settle(name).view(service.clock()).model_dump_json().encode()
+    headers = {"ETag": f'"{hashlib.sha256(body).hexdigest()[:32]}"', "Cache-Control": "no-cache"}
+    if headers["ETag"] in if_none_match or if_none_match == "*":
+        return Response(status_code=304, headers=headers)
+    return Response(body, headers=headers, media_type="application/json")
+
+
+@router.post("/{name}/advance", dependencies=[allow("admin")])
+def advance_study(
+    service: Services,
+    name: str,
+    round_number: Annotated[int | None, Query(alias="round", ge=1, le=2)] = None,
+) -> Study:
+    """For the admin. Ends the open round now. With `round`, only if that one is open."""
+    return service.rounds.advance(name, round_number).view(service.clock())
+
+
+@router.delete("/{name}", status_code=204, dependencies=[allow("admin")])
+def delete_study(service: Services, name: str) -> None:
+    """For the admin. Removes the study and all that was collected."""
+    service.rounds.delete(name)

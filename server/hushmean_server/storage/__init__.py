@@ -1,0 +1,1 @@
+"""SQLite and PostgreSQL behind the same functions. Each takes the connection of a transaction."""

@@ -1,0 +1,34 @@
+"""A consistent copy of a live SQLite database."""
+
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from hushmean.errors import InputError
+from hushmean_server.storage.database import Database
+
+
+def back_up(database_url: str, destination: Path) -> None:
+    """The copy is one snapshot, checked, and appears whole or not at all."""
+    with closing(Database(database_url)) as database:
+        source = database.file
+    if source is None:
+        raise InputError("backup copies SQLite only; use pg_dump for PostgreSQL")
+    if not source.is_file():
+        raise InputError(f"there is no database at {source}; set HUSHMEAN_DATABASE_URL")
+    if destination.exists():
+        raise InputError(f"{destination} exists; name a new file")
+    if not destination.parent.is_dir():
+        raise InputError(f"there is no folder {destination.parent}")
+    with tempfile.TemporaryDirectory(dir=destination.parent, prefix=".hushmean-") as folder:
+        draft = Path(folder, "backup")
+        draft.touch(mode=0o600)
+        try:
+            with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(draft)) as copy:
+                live.backup(copy)
+                if copy.execute("PRAGMA integrity_check").fetchone() != ("ok",):
+                    raise InputError(f"{source} is damaged, so no backup was made")
+        except sqlite3.Error as error:
+            raise InputError(f"cannot copy {source}: {error}") from None
+        draft.rename(destination)

@@ -1,0 +1,156 @@
+"""Transactions. A write that returns is on disk; one that fails is a 503, never an acknowledgement."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+
+from hushmean.errors import InputError
+from hushmean_server.logs import log
+from hushmean_server.problems import UnavailableError
+
+_WAIT_SECONDS = 5
+_POOL: dict[str, Any] = {"pool_size": 4, "max_overflow": 8, "pool_timeout": _WAIT_SECONDS}
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self._url = _parse_url(url)
+        self.file = Path(self._url.database or "").resolve() if self._url.drivername == "sqlite" else None
+        self._engine = _sqlite_engine(self.file) if self.file else _postgres_engine(self._url)
+        self._turn = threading.Lock()
+        self._write_failed_at = -float("inf")
+        self.last_failure = ""
+
+    def __str__(self) -> str:
+        return str(self.file or self._url.set(query={}).render_as_string(hide_password=True))
+
+    @property
+    def writes_are_failing(self) -> bool:
+        return time.monotonic() - self._write_failed_at < _WAIT_SECONDS
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        with self._transaction("BEGIN") as connection:
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        try:
+            with (
+                self._take_turn() if self.file else nullcontext(),
+                self._transaction("BEGIN IMMEDIATE") as connection,
+            ):
+                yield connection
+        except UnavailableError:
+            self._write_failed_at = time.monotonic()
+            raise
+        self._write_failed_at = -float("inf")
+
+    def create_file(self) -> None:
+        if self.file and not self.file.exists():
+            self.file.parent.mkdir(parents=True, exist_ok=True)
+            self.file.touch(mode=0o600)
+
+    def use_write_ahead_log(self) -> None:
+        """Lets reads run beside the writer. It changes the file, so it waits for the version check."""
+        deadline = time.monotonic() + _WAIT_SECONDS
+        while self.file:
+            try:
+                with closing(sqlite3.connect(self.file)) as connection:
+                    connection.execute("PRAGMA journal_mode = WAL")
+                return
+            except sqlite3.OperationalError as error:
+                # This pragma does not wait for a lock by itself.
+                if time.monotonic() > deadline:
+                    raise self._unavailable(error) from None
+                time.sleep(0.05)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def _take_turn(self) -> Iterator[None]:
+        """SQLite has one writer and makes the rest poll. Within a process, a lock hands over at once."""
+        if not self._turn.acquire(timeout=_WAIT_SECONDS):
+            raise self._unavailable(TimeoutError("database is locked"))
+        try:
+            yield
+        finally:
+            self._turn.release()
+
+    @contextmanager
+    def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
+        try:
+            with self._engine.begin() as connection:
+                if self.file:
+                    connection.exec_driver_sql(sqlite_begin)
+                yield connection
+        except (exc.DBAPIError, exc.TimeoutError) as error:
+            raise self._unavailable(getattr(error, "orig", error)) from None
+
+    def _unavailable(self, cause: BaseException) -> UnavailableError:
+        self.last_failure = str(cause).partition("\n")[0]
+        log("database unavailable", logging.ERROR, cause=self.last_failure)
+        return UnavailableError("the database is unavailable; send the same request again shortly")
+
+
+def _parse_url(text: str) -> URL:
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        url = URL.create("unknown")
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url.set(drivername="sqlite")
+    raise InputError(
+        "HUSHMEAN_DATABASE_URL must look like sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
+    )
+
+
+def _sqlite_engine(file: Path) -> Engine:
+    engine = create_engine(
+        URL.create("sqlite", database=str(file)),
+        connect_args={"timeout": _WAIT_SECONDS, "isolation_level": None},
+        hide_parameters=True,
+        pool_use_lifo=True,  # The busiest connection keeps its cache warm.
+        **_POOL,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        connection.executescript(
+            "PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304; PRAGMA cache_size = -4096;"
+        )
+
+    return engine
+
+
+def _postgres_engine(url: URL) -> Engine:
+    engine = create_engine(
+        url,
+        connect_args={"connect_timeout": _WAIT_SECONDS, "tcp_user_timeout": 30_000},
+        hide_parameters=True,
+        isolation_level="READ COMMITTED",  # A statement that waited for a lock must see what its holder did.
+        pool_pre_ping=True,
+        **_POOL,
+    )
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        connection.execute(
+            f"SET lock_timeout = '{_WAIT_SECONDS}s'; SET statement_timeout = '30s'; "
+            "SET idle_in_transaction_session_timeout = '30s'; "
+            "SELECT set_config('synchronous_commit', 'on', false) "
+            "WHERE current_setting('synchronous_commit') = 'off'"
+        )
+        connection.commit()
+
+    return engine

@@ -1,0 +1,98 @@
+"""Studies. A spec is written once; only the state and the broadcast ever change."""
+
+import zlib
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from hushmean.protocol.broadcast import Broadcast, Opening, State, Study
+from hushmean.protocol.limits import NAME
+from hushmean.protocol.spec import StudySpec
+from hushmean_server.problems import NoSuchStudyError, ProblemError
+from hushmean_server.storage import tables
+from hushmean_server.storage.tables import studies
+
+_BY_NAME = sa.select(studies).where(studies.c.name == sa.bindparam("name"))
+
+
+class StudyRow(NamedTuple):
+    id: int
+    name: str
+    spec: str
+    opening: str
+    state: State
+    broadcast: str | None
+    created_at: float
+
+    def view(self, now: datetime) -> Study:
+        opens_at = self.parse(accepting=True).spec.opens_at
+        return self.parse(accepting=self.state != "closed" and (opens_at is None or now >= opens_at))
+
+    def parse(self, accepting: bool) -> Study:
+        return _parse(self, accepting)
+
+
+@lru_cache(maxsize=256)
+def _parse(row: StudyRow, accepting: bool) -> Study:
+    return Study(
+        name=row.name,
+        spec=StudySpec.model_validate_json(row.spec),
+        state=row.state,
+        accepting=accepting,
+        opening=Opening.model_validate_json(row.opening),
+        broadcast=Broadcast.model_validate_json(row.broadcast) if row.broadcast else None,
+    )
+
+
+def insert(connection: Connection, study: Study, now: datetime) -> StudyRow:
+    statement = tables.upsert(connection, studies).values(
+        name=study.name,
+        spec=study.spec.model_dump_json(),
+        opening=study.opening.model_dump_json(),
+        state=study.state,
+        created_at=now.timestamp(),
+    )
+    if (row := connection.execute(statement.on_conflict_do_nothing().returning(studies)).first()) is None:
+        raise ProblemError(409, f"study {study.name!r} exists, and a spec never changes; choose another name")
+    return StudyRow(*row)
+
+
+def find(connection: Connection, name: str) -> StudyRow:
+    if not NAME.fullmatch(name) or (row := connection.execute(_BY_NAME, {"name": name}).first()) is None:
+        raise NoSuchStudyError
+    return StudyRow(*row)
+
+
+def hold(connection: Connection, name: str, *, exclusive: bool = False) -> StudyRow:
+    """The study, whose state nobody else can change until this write transaction ends.
+
+    Writers of reports share the lock, and it lives in memory, so they queue on no row.
+    """
+    if tables.is_postgres(connection):
+        lock = "pg_advisory_xact_lock" if exclusive else "pg_advisory_xact_lock_shared"
+        key = zlib.crc32(name.encode(errors="replace"))
+        connection.exec_driver_sql(f"SELECT {lock}(%s::bigint)", (key,))
+    return find(connection, name)
+
+
+def move(connection: Connection, study_id: int, state: State, broadcast: str | None) -> None:
+    connection.execute(
+        studies.update().where(studies.c.id == study_id).values(state=state, broadcast=broadcast)
+    )
+
+
+def delete(connection: Connection, study_id: int) -> None:
+    connection.execute(tables.tallies.delete().where(tables.tallies.c.study_id == study_id))
+    connection.execute(studies.delete().where(studies.c.id == study_id))
+
+
+def list_page(connection: Connection, after: str, limit: int) -> list[StudyRow]:
+    query = sa.select(studies).where(studies.c.name > after).order_by(studies.c.name).limit(limit)
+    return [StudyRow(*row) for row in connection.execute(query)]
+
+
+def list_open(connection: Connection) -> list[str]:
+    return list(connection.scalars(sa.select(studies.c.name).where(studies.c.state != "closed")))

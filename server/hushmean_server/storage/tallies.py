@@ -1,0 +1,82 @@
+"""Tallies. On PostgreSQL each concurrent writer adds to a shard of its own, and readers add the shards."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import Connection
+
+from hushmean.protocol.tally import Cell, Tallies, Tally, add_tally
+from hushmean_server.storage import tables
+from hushmean_server.storage.tables import tallies
+
+_column = tallies.c
+_OF_STUDY = sa.select(
+    _column.round,
+    _column.part,
+    _column.stratum,
+    _column.waited,
+    _column.reports,
+    _column.sums,
+    _column.squares,
+).where(_column.study_id == sa.bindparam("study"))
+_TOUCHED = _OF_STUDY.where(
+    _column.round == sa.bindparam("round"),
+    _column.shard == sa.bindparam("shard"),
+    _column.part.in_(sa.bindparam("parts", expanding=True)),
+    _column.stratum.in_(sa.bindparam("strata", expanding=True)),
+)
+_COUNT_ROUND1 = sa.select(sa.func.sum(_column.reports)).where(
+    _column.study_id == sa.bindparam("study"), _column.round == 1
+)
+_STORE = sa.text(
+    "INSERT INTO tallies (study_id, round, shard, part, stratum, waited, reports, sums, squares) "
+    "VALUES (:study, :round, :shard, :part, :stratum, :waited, :reports, :sums, :squares) "
+    "ON CONFLICT (study_id, round, shard, part, stratum, waited) "
+    "DO UPDATE SET reports = excluded.reports, sums = excluded.sums, squares = excluded.squares"
+)
+_TRY_SHARD = sa.text("SELECT pg_try_advisory_xact_lock(CAST(:study AS integer), CAST(:shard AS integer))")
+
+
+def load(connection: Connection, study_id: int) -> dict[Cell, Tally]:
+    return _gather(connection.execute(_OF_STUDY, {"study": study_id}))
+
+
+def count_round1(connection: Connection, study_id: int) -> int:
+    return int(connection.scalar(_COUNT_ROUND1, {"study": study_id}) or 0)
+
+
+def add(connection: Connection, study_id: int, new: Tallies) -> None:
+    """Add tallies of one round. The sums are done here, where integers have no limit."""
+    if not new:
+        return
+    place = {"study": study_id, "shard": _take_shard(connection, study_id)}
+    rounds, parts, strata, _ = (list(set(values)) for values in zip(*new, strict=True))
+    [round_number] = rounds
+    touched = {"round": round_number, "parts": parts, "strata": strata}
+    totals = _gather(connection.execute(_TOUCHED, place | touched))
+    rows = []
+    for cell, tally in new.items():
+        add_tally(totals, cell, tally)
+        total = totals[cell]
+        sums = {"reports": total.count, "sums": json.dumps(total.sums), "squares": json.dumps(total.squares)}
+        rows.append(place | cell._asdict() | sums)
+    connection.execute(_STORE, rows)
+
+
+def _take_shard(connection: Connection, study_id: int) -> int:
+    """The first shard that no other transaction holds, so there are only as many as there are writers."""
+    shard = 0
+    while tables.is_postgres(connection) and not connection.scalar(
+        _TRY_SHARD, {"study": study_id, "shard": shard}
+    ):
+        shard += 1
+    return shard
+
+
+def _gather(rows: Iterable[Sequence[Any]]) -> dict[Cell, Tally]:
+    totals: dict[Cell, Tally] = {}
+    for *cell, count, sums, squares in rows:
+        add_tally(totals, Cell(*cell), Tally(count, tuple(json.loads(sums)), tuple(json.loads(squares))))
+    return totals

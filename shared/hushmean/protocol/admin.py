@@ -1,0 +1,85 @@
+"""What operators and analysts exchange with the server, besides estimates."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.fields import Count, Document, Label, Number, Range
+from hushmean.protocol.report import MAX_BATCH
+from hushmean.protocol.spec import MAX_COLUMNS, Positive
+
+Role = Literal["admin", "reader", "enroller"]
+
+
+class _Request(Document):
+    model_config = ConfigDict(extra="forbid")
+
+
+class StudyPage(Document):
+    studies: list[Study]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+class TokenRequest(_Request):
+    role: Literal["reader", "enroller"] = "reader"
+    label: Label = Field("unlabelled", description="Who or what the token is for.")
+
+
+class Token(Document):
+    id: str
+    role: Role
+    label: str
+    created_at: datetime
+
+
+class NewToken(Token):
+    token: str = Field(description="The secret. It is shown only now.")
+
+
+class Tokens(Document):
+    tokens: list[Token]
+
+
+class Caller(Document):
+    role: Role
+
+
+class EnrolmentRequest(_Request):
+    count: int = Field(1, strict=True, ge=1, le=MAX_BATCH)
+
+
+class Enrolments(Document):
+    tokens: list[str]
+
+
+class ForecastRequest(_Request):
+    epsilon: Positive
+    bounds: Range
+    spread: Positive = Field(description="A guess at the standard deviation of users' averages.")
+    users: Count
+    centre: Number | None = Field(None, description="A guess at the mean.")
+    columns: int = Field(1, strict=True, ge=1, le=MAX_COLUMNS + 1)
+    method: Literal["adaptive", "paper"] = "adaptive"
+    tau: Positive | None = None
+    noise: Literal["laplace", "bounded"] = "laplace"
+    level: float = Field(0.95, gt=0, lt=1)
+
+
+class Forecast(Document):
+    """What to expect of a study of bell-shaped data."""
+
+    users: int
+    width: float = Field(description="The median width of the interval.")
+    error: float = Field(description="The root mean squared error.")
+    level: float
+
+
+class Problem(Document):
+    """An error, as in RFC 9457."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
