@@ -44,7 +44,7 @@ class _Link(Generic[Http]):
     _http_type: type[Http]
 
     def __init__(self, url: str, http: Http | None, timeout: float, allow_insecure_http: bool) -> None:
-        self._url = _check_url(url, allow_insecure_http)
+        self._url = check_url(url, allow_insecure_http)
         if not (isinstance(timeout, int | float) and 0 < timeout <= 86_400):
             raise InputError("timeout must be a positive number of seconds")
         if http is not None and not isinstance(http, self._http_type):
@@ -58,7 +58,7 @@ class _Link(Generic[Http]):
             return self._borrowed
         process = os.getpid()  # A forked child must not talk over its parent's sockets.
         if process not in self._owned:
-            self._owned.setdefault(process, self._http_type(trust_env=not _is_loopback(self._url.host)))
+            self._owned.setdefault(process, self._http_type(trust_env=not is_loopback(self._url.host)))
         self._owned[process].cookies.clear()
         return self._owned[process]
 
@@ -164,21 +164,21 @@ def _failed(error: Exception) -> Reply:
     )
 
 
-def _check_url(text: str, allow_insecure_http: bool) -> httpx.URL:
+def check_url(text: str, allow_insecure_http: bool) -> httpx.URL:
     try:
         url = httpx.URL(text)
     except (httpx.InvalidURL, TypeError) as error:
         raise InputError(f"the server's URL is not valid: {error}") from None
     if url.scheme not in ("http", "https") or not url.host:
         raise InputError("the server's URL must start with https:// and name a host")
-    if url.scheme == "http" and not (allow_insecure_http or _is_loopback(url.host)):
+    if url.scheme == "http" and not (allow_insecure_http or is_loopback(url.host)):
         raise InputError(
             "plain HTTP is refused except to loopback: use https://, or allow_insecure_http=True"
         )
     return url
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

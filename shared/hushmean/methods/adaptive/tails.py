@@ -8,6 +8,7 @@ tallies always give the same answer.
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit, gammainc, ndtri
 from scipy.stats import qmc
 
@@ -22,7 +23,6 @@ _STATES = len(_LOG_ODDS)
 _SHARES = np.concatenate([[0], expit(_LOG_ODDS[1:-1]), [1]])
 _BLUR = (_STEP / 2 * _SHARES * (1 - _SHARES)) ** 2
 """A state stands for the shares around it, so that a large study is not held to the grid."""
-_FALLS = np.subtract.outer(np.arange(_STATES), np.arange(_STATES))
 
 
 def posterior_band(shares: Shares, level: float) -> Band:
@@ -54,8 +54,8 @@ def _sample_shares(shares: Shares) -> tuple[Floats, Floats]:
     uniforms = _quasi_random(int(K["paths"]))
     widths = shares.widths / shares.widths[core]
     # On the left, the share beyond a ring is one minus its mean projection: the grid reversed.
-    left = _Side(widths[:core][::-1], likelihoods[:core][::-1, ::-1])
-    right = _Side(widths[core + 1 :], likelihoods[core + 1 :])
+    left = _Side(widths[:core][::-1], likelihoods[:core][::-1, ::-1], core == count - 1)
+    right = _Side(widths[core + 1 :], likelihoods[core + 1 :], core == 0)
     prior = _SHARES * (1 - _SHARES) + 0.002
     chances = prior * likelihoods[core] * left.support[::-1] * right.support
     start = _pick(chances[None], np.zeros(uniforms.shape[1], dtype=np.int64), uniforms[0])
@@ -84,14 +84,18 @@ def _measurement_variances(shares: Shares) -> Floats:
 class _Side:
     """The chain on one side of the core. Its tail is light or heavy; the reports decide which."""
 
-    def __init__(self, widths: Floats, likelihoods: Floats) -> None:
+    def __init__(self, widths: Floats, likelihoods: Floats, lone: bool) -> None:
         self._steps: list[Floats] = []
-        message = np.ones((2, _STATES))
+        message = np.ones((3, _STATES))
         for moves, likelihood in zip(_transitions(widths)[::-1], likelihoods[::-1], strict=True):
             ahead = message * likelihood
             self._steps.insert(0, moves * (ahead / ahead.max())[:, None, :])
             message = self._steps[0].sum(axis=2)
-        self._tails = message.T * [1 - K["p_heavy"], K["p_heavy"]]
+        self._tails = message.T * (
+            [1, K["p_heavy"] * K["lone_h"], K["p_slow"] * K["lone_s"]]
+            if lone
+            else [1, K["p_heavy"], K["p_slow"]]
+        )
         self.support: Floats = self._tails.sum(axis=1)
 
     def sample(self, states: Ints, uniforms: Floats) -> list[Ints]:
@@ -104,23 +108,26 @@ class _Side:
 
 
 def _transitions(widths: Floats) -> list[Floats]:
-    """For each ring, the chance of each fall in log odds, under a light and a heavy tail."""
+    """For each ring and kind of tail, the chance of moving from each state to each."""
     middles = 0.5 + np.cumsum(widths) - widths / 2
+    sizes = np.arange(_STATES) * _STEP
     transitions = []
     for index in range(len(widths)):
         if index == 0:
-            means = np.full(2, K["fall1"] + K["fall1_w"] * np.log(min(max(widths[0] / K["first"], 0.1), 10)))
-            means = means * np.array([1 + K.get("split1", 0.0), 1 - K.get("split1", 0.0)])
+            means = np.array([K["f_l"], K["f_h"], K["f_s"]]) * min(widths[0] / K["first"], 1) ** K["fall1_w"]
             shape = K["shape1"]
         else:
-            slopes = np.array([K["light"], K["heavy"]]) * (1 + K["accel"] * (index - 1))
+            slopes = np.array([K["light"], K["heavy"], K["slow"]]) * (
+                1 + np.array([K["accel"], K["accel"], K["accel_s"]]) * (index - 1)
+            )
             means, shape = slopes * np.log(middles[index] / middles[index - 1]), K["shape"]
-        below = gammainc(shape, (np.arange(_STATES) + 0.5) * _STEP * shape / means[:, None])
-        falls = np.diff(below, prepend=0) * (1 - K["flat"] - K["cliff"])
+        falls = np.diff(gammainc(shape, (sizes + _STEP / 2) * shape / means[:, None]), prepend=0)
+        falls *= 1 - K["flat"] - K["cliff"]
         falls[:, :2] += K["flat"] * np.array([0.7, 0.3])
-        falls += K["cliff"] * np.exp(-np.arange(_STATES) * _STEP / 6) * _STEP / 6
-        moves = np.where(_FALLS >= 0, falls[:, _FALLS], 0)
-        moves[:, :, 0] += np.maximum(1 - moves.sum(axis=2), 0)
+        falls += K["cliff"] * np.exp(-sizes / 6) * _STEP / 6
+        padded = np.hstack([falls[:, ::-1], np.zeros((len(falls), _STATES - 1))])
+        moves = sliding_window_view(padded, _STATES, axis=1)[:, ::-1].copy()
+        moves[:, :, 0] += np.maximum(1 - np.cumsum(falls, axis=1), 0)
         transitions.append(moves)
     return transitions
 

@@ -1,0 +1,45 @@
+import secrets
+from contextlib import nullcontext
+
+import click
+
+from hushmean.methods.collector import check_level
+from hushmean.protocol.limits import check_name
+from hushmean_cli.crowd import play, temporary_server
+from hushmean_cli.experiment import Experiment, with_experiment
+from hushmean_cli.options import Remote, access_options
+from hushmean_cli.output import json_option, level_option, print_estimates
+
+
+@click.command()
+@with_experiment
+@click.option("--server", metavar="URL", help="Without it, a temporary server is started.")
+@access_options
+@click.option("--study", metavar="NAME", help="The name of the study to create.  [default: a new one]")
+@level_option
+@json_option
+def command(
+    experiment: Experiment,
+    server: str | None,
+    token: str | None,
+    insecure: bool,
+    study: str | None,
+    level: float,
+    as_json: bool,
+) -> None:
+    """Play FILE as one real SDK client for each user, over real HTTP.
+
+    \b
+    Examples:
+      hushmean replay sleep.csv --user id --value hours --epsilon 1 --bounds 0 24
+      hushmean replay trial.csv --user id --value pain --x dose --epsilon 2 \\
+        --bounds 0 10 --bounds -3 3
+    """
+    name = check_name(study or f"replay-{secrets.token_hex(4)}")
+    check_level(level)
+    with nullcontext(Remote(server, token, insecure)) if server else temporary_server() as remote:
+        document = play(experiment, name, remote, level)
+    if as_json:
+        click.echo(document.model_dump_json())
+    else:
+        print_estimates(document, experiment.find_truth())

@@ -1,0 +1,95 @@
+"""An experiment played out for real: one SDK client for each user, over HTTP."""
+
+import secrets
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any
+
+import httpx
+
+from hushmean.errors import HushmeanError
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.estimate import EstimateDocument
+from hushmean_cli.experiment import Experiment
+from hushmean_cli.options import Remote
+from hushmean_cli.progress import progress_bar
+from hushmean_client import Client, Outcome
+from hushmean_client.transport import is_loopback
+
+_DEVICES_AT_ONCE = 4
+_PATIENCE_SECONDS = 60
+
+
+@contextmanager
+def temporary_server() -> Iterator[Remote]:
+    from hushmean_server.app import create_app  # Not needed, and slow to load, when --server is given.
+    from hushmean_server.run import serve_in_background
+    from hushmean_server.settings import Settings
+
+    with tempfile.TemporaryDirectory(prefix="hushmean-") as folder:
+        settings = Settings(f"sqlite:///{folder}/server.db", secrets.token_hex(16), rate_limit=0)
+        with serve_in_background(create_app(settings)) as url:
+            yield Remote(url, settings.admin_token)
+
+
+def play(
+    experiment: Experiment,
+    name: str,
+    remote: Remote,
+    level: float = 0.95,
+    on_broadcast: Callable[[Study], None] = lambda _: None,
+) -> EstimateDocument:
+    spec = experiment.spec.model_copy(update={"name": name})
+    with ExitStack() as stack:
+        analyst = stack.enter_context(remote.connect())
+        analyst.create_study(spec)
+        http = stack.enter_context(httpx.Client(trust_env=not is_loopback(httpx.URL(remote.url).host)))
+
+        def install(record: dict[str, Any]) -> Client:
+            client = Client(
+                remote.url, ":memory:", spec.epsilon, http=http, allow_insecure_http=remote.insecure
+            )
+            stack.callback(client.close)
+            client.record(name, **record)
+            return client
+
+        clients = map(install, experiment.list_records())
+        waiting = _sync_all(clients, name, "Each device syncs", len(experiment.population))
+        study = analyst.get_study(name)
+        if study.state == "locating":
+            study = analyst.advance_study(name, 1)
+        on_broadcast(study)
+        _sync_all(waiting, name, "Those that waited", len(waiting))
+        analyst.advance_study(name, 2)
+        return analyst.get_estimate(name, level)
+
+
+def _sync_all(clients: Iterable[Client], name: str, label: str, total: int) -> list[Client]:
+    """Returns the clients that still have a round to answer."""
+    waiting, queue = [], iter(clients)
+    with progress_bar(label, total) as step, ThreadPoolExecutor(_DEVICES_AT_ONCE) as pool:
+        # In blocks, so that a finished device's memory is freed before the last one is made.
+        while block := list(islice(queue, 200)):
+            for client, finished in zip(block, pool.map(lambda each: _sync(each, name), block), strict=True):
+                if finished:
+                    client.close()
+                else:
+                    waiting.append(client)
+                step()
+    return waiting
+
+
+def _sync(client: Client, name: str) -> bool:
+    deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.05
+    while (outcome := client.sync(name)) is Outcome.QUEUED and time.monotonic() < deadline:
+        time.sleep(pause := min(2 * pause, 2))
+    ledger = client.ledger()
+    # A report that was on its way as round 1 ended is turned away, here as in real life.
+    too_late = bool(ledger) and (ledger[-1].round, ledger[-1].status) == (1, "rejected")
+    if outcome is Outcome.QUEUED or (outcome is Outcome.REFUSED and not too_late):
+        raise HushmeanError(f"a device could not take part: {client.reason(name)}")
+    return any(entry.final for entry in ledger)

@@ -1,0 +1,139 @@
+"""A typed client for those who run studies and read their results."""
+
+from collections.abc import Iterator
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from hushmean.errors import HushmeanError, InputError
+from hushmean.protocol.admin import (
+    EnrolmentRequest,
+    Enrolments,
+    NewToken,
+    Problem,
+    StudyPage,
+    Token,
+    TokenRequest,
+    Tokens,
+)
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.estimate import EstimateDocument
+from hushmean.protocol.limits import check_name
+from hushmean.protocol.spec import StudySpec
+from hushmean_client.transport import check_url, is_loopback
+
+__all__ = ["Analyst", "ApiError", "StudySpec", "TokenRequest"]
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class ApiError(HushmeanError):
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        """The HTTP status, or None if no reply came."""
+
+
+class Analyst:
+    def __init__(
+        self,
+        url: str,
+        token: str | None = None,
+        *,
+        http: httpx.Client | None = None,
+        timeout: float = 60.0,
+        allow_insecure_http: bool = False,
+    ) -> None:
+        parsed = check_url(url, allow_insecure_http)
+        if token and not (token.isascii() and token.isprintable()):
+            raise InputError("a token is printable ASCII; check that it was copied whole")
+        self._url, self._timeout = str(parsed).rstrip("/"), timeout
+        self._headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
+        self._http, self._owns_http = (
+            http or httpx.Client(trust_env=not is_loopback(parsed.host)),
+            http is None,
+        )
+
+    def create_study(self, spec: StudySpec) -> Study:
+        return self._read(Study, "POST", "/v1/studies", spec)
+
+    def list_studies(self) -> Iterator[Study]:
+        after: str | None = ""
+        while after is not None:
+            page = self._read(StudyPage, "GET", "/v1/studies", after=after)
+            yield from page.studies
+            after = page.next
+
+    def get_study(self, name: str) -> Study:
+        return self._read(Study, "GET", _study_path(name))
+
+    def advance_study(self, name: str, round_number: int | None = None) -> Study:
+        """End the open round. With `round_number`, only if that one is open."""
+        return self._read(Study, "POST", f"{_study_path(name)}/advance", round=round_number)
+
+    def delete_study(self, name: str) -> None:
+        self._send("DELETE", _study_path(name))
+
+    def get_estimate(self, name: str, level: float = 0.95) -> EstimateDocument:
+        return self._read(EstimateDocument, "GET", f"{_study_path(name)}/estimate", level=level)
+
+    def mint_enrolments(self, name: str, count: int = 1) -> list[str]:
+        request = EnrolmentRequest(count=count)
+        return self._read(Enrolments, "POST", f"{_study_path(name)}/enrolments", request).tokens
+
+    def create_token(self, request: TokenRequest) -> NewToken:
+        return self._read(NewToken, "POST", "/v1/tokens", request)
+
+    def list_tokens(self) -> list[Token]:
+        return self._read(Tokens, "GET", "/v1/tokens").tokens
+
+    def revoke_token(self, token_id: str) -> None:
+        self._send("DELETE", f"/v1/tokens/{quote(token_id, safe='').replace('.', '%2E')}")
+
+    def close(self) -> None:
+        if self._owns_http:
+            self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _read(
+        self, model: type[Model], method: str, path: str, body: BaseModel | None = None, **query: Any
+    ) -> Model:
+        response = self._send(method, path, body, **query)
+        try:
+            return model.model_validate_json(response.content)
+        except ValidationError:
+            raise ApiError(
+                f"{self._url} did not answer like a hushmean server", response.status_code
+            ) from None
+
+    def _send(self, method: str, path: str, body: BaseModel | None = None, **query: Any) -> httpx.Response:
+        try:
+            response = self._http.request(
+                method,
+                self._url + path,
+                params={name: value for name, value in query.items() if value is not None},
+                json=body and body.model_dump(mode="json", exclude_unset=True),
+                headers=self._headers,
+                timeout=self._timeout,
+                follow_redirects=False,
+            )
+        except httpx.HTTPError as error:
+            raise ApiError(f"cannot reach {self._url} ({error}); is the server running?") from error
+        if response.is_success:
+            return response
+        try:
+            detail = Problem.model_validate_json(response.content).detail
+        except ValidationError:
+            detail = f"{self._url} answered HTTP {response.status_code}"
+        raise ApiError(detail, response.status_code)
+
+
+def _study_path(name: str) -> str:
+    return f"/v1/studies/{check_name(name)}"

@@ -1,0 +1,95 @@
+"""Every method, kind, noise and round, each on the pairs of inputs that are easiest to tell apart."""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from hushmean.arrays import Floats
+from hushmean.audit.attack import Sample, bound_loss
+from hushmean.mechanisms.randomness import Source, SystemSource
+from hushmean.mechanisms.seeded import SeededSource
+from hushmean.methods.device import list_questions, round_cost, sample_answers
+from hushmean.models.coordinates import Population, encode
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.spec import StudySpec
+from hushmean.simulation import collect_tallies
+
+FALSE_ALARM = 1e-6
+"""For the whole audit."""
+
+_METHODS: dict[str, dict[str, Any]] = {"adaptive": {}, "paper": {"tau": 1.0}}
+_KINDS: dict[str, dict[str, Any]] = {
+    "mean": {},
+    "vector": {"columns": ["a", "b"]},
+    "regression": {"kind": "regression", "columns": ["x"]},
+    "groups": {"groups": ["a", "b"]},
+    "curve": {"kind": "curve", "points": [0.4, 0.6], "bandwidth": 0.2},
+}
+_NOISES = ("laplace", "bounded")
+_MOST_PAIRS = 3
+_FAR = 1e6
+_USERS = 20_000
+
+
+@dataclass(frozen=True)
+class Case:
+    method: str
+    kind: str
+    noise: str
+    round: int
+
+
+@dataclass(frozen=True)
+class Finding:
+    case: Case
+    claimed: float
+    lower_bound: float
+
+    @property
+    def passed(self) -> bool:
+        return self.lower_bound <= self.claimed
+
+
+def list_cases() -> list[Case]:
+    return [Case(*choice) for choice in product(_METHODS, _KINDS, _NOISES, (1, 2))]
+
+
+def run_case(case: Case, epsilon: float, samples: int, source: Source | None = None) -> Finding:
+    """Randomise each input `samples` times, by default with the very samplers that a device uses."""
+    study, source = _prepare_study(case, epsilon), source or SystemSource()
+    # Far outside the bounds, so that a missing projection shows. A regression may also have no fit at all.
+    inputs = [-_FAR, _FAR, *([np.nan] if case.kind == "regression" else [])]
+    draws = [
+        (
+            _sample(study, case.round, value, samples // 2, source),
+            _sample(study, case.round, value, samples // 2, source),
+        )
+        for value in inputs
+    ]
+    false_alarm = FALSE_ALARM / (len(list_cases()) * _MOST_PAIRS)
+    loss = max(bound_loss(first, second, false_alarm) for first, second in combinations(draws, 2))
+    return Finding(case, min(float(round_cost(study.spec)), epsilon), loss)
+
+
+def _prepare_study(case: Case, epsilon: float) -> Study:
+    """A study with the broadcast that a real server would choose."""
+    spec = StudySpec.model_validate(
+        {"name": "audit", "epsilon": epsilon, "bounds": (-20, 20), "expected_users": _USERS}
+        | {"method": case.method, "noise": case.noise, **_METHODS[case.method], **_KINDS[case.kind]}
+    )
+    source = SeededSource(0)
+    return collect_tallies(
+        spec, _population(source.generator.normal(size=(_USERS, len(spec.names)))), source
+    )[0]
+
+
+def _population(values: Floats) -> Population:
+    return Population(values, np.zeros(len(values), dtype=np.int64), np.full(len(values), 0.5))
+
+
+def _sample(study: Study, round_number: int, value: float, count: int, source: Source) -> Sample:
+    values, _ = encode(study.spec, _population(np.full((count, len(study.spec.names)), value)))
+    answers = sample_answers(list_questions(study, round_number), values, source)
+    return {part: outputs for part, _, outputs in answers}
