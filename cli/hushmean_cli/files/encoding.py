@@ -19,7 +19,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
+# Signs of a binary file. Padding (0) and the delimiter of Hive exports (1) do occur in text.
+_CONTROL_BYTES = re.compile(rb"[\x02-\x08\x0e-\x19]")
 # Decoding with surrogateescape leaves each bad byte as a lone surrogate.
 _BAD_BYTE = re.compile("[\udc80-\udcff]")
 _FIX = "save the file as UTF-8, or name its encoding with --encoding"

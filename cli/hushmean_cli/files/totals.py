@@ -55,7 +55,7 @@ class TotalsWatch:
                 count -= 1
             else:
                 raise InputError(
-                    f"row {row} looks like a totals row: delete it, or rename {quoted(name)} if that is a user"
+                    f"row {row} looks like a totals row: delete it, or rename {quoted(name)} if it is a user"
                 )
         if not self._suspects and count > _ROWS_FOR_A_TELLING_SUM and _is_only_row(users, count - 1):
             # The label may be in another language, or another column.

@@ -81,8 +81,13 @@ def _candidates(book: CalamineWorkbook, given: str | None) -> list[str]:
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[NumberedRow]:
-    # Calamine keeps the empty rows above the cells in use, but not the empty columns to their left.
-    return enumerate(sheet.iter_rows(), 1) if sheet.height else iter(())
+    row = 0
+    try:
+        # Calamine keeps the empty rows above the cells in use, but not the empty columns to their left.
+        for row, cells in enumerate(sheet.iter_rows() if sheet.height else (), 1):
+            yield row, cells
+    except (OverflowError, ValueError):
+        raise InputError(f"row {row + 1} has a date or a duration out of range: correct it") from None
 
 
 def _batches(sheet: CalamineSheet, header: Header, wanted: Wanted) -> Generator[Batch, None, None]:
