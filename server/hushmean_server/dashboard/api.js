@@ -1,0 +1,20 @@
+// The token lives as long as the tab, and travels only in the Authorization header.
+
+const KEY = "hushmean-token";
+
+export const getToken = () => sessionStorage.getItem(KEY);
+export const setToken = (token) => sessionStorage.setItem(KEY, token);
+export const forgetToken = () => sessionStorage.removeItem(KEY);
+export const studyPath = (name) => `v1/studies/${encodeURIComponent(name)}`;
+
+export async function call(method, path, body) {
+  const headers = getToken() ? { Authorization: `Bearer ${getToken()}` } : {};
+  if (body) headers["Content-Type"] = "application/json";
+  const response = await fetch(path, { method, headers, body: body && JSON.stringify(body) }).catch(() => {
+    throw new Error("The server cannot be reached.");
+  });
+  const document = response.status === 204 ? null : await response.json().catch(() => null);
+  if (response.ok) return document;
+  const error = new Error(document?.detail ?? `The server answered HTTP ${response.status}.`);
+  throw Object.assign(error, { status: response.status });
+}
