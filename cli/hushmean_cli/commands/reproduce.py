@@ -27,7 +27,7 @@ def command(names: tuple[str, ...], quick: bool, trials: int | None, seed: int, 
     """Rerun the paper's experiments, draw their plots, and print each claim with what was measured.
 
     The experiments are small-samples, constants, dependence, local, plug-in and user-level. All six take
-    several minutes, or under half a minute with --quick.
+    up to ten minutes, or under half a minute with --quick.
 
     \b
     Examples:

@@ -42,15 +42,24 @@ def release_threshold(epsilon: float, delta: float) -> int:
     return 1 + math.ceil(scale * (math.log(2 / delta) - math.log1p(math.exp(-1 / scale))))
 
 
-def stable_histogram(bins: Floats, *, epsilon: float, delta: float, noise: Noise = SECURE) -> Histogram:
-    """Count users by bin. `bins` holds one label a user, worked out from that user's data alone."""
+def stable_histogram(
+    bins: Floats, *, epsilon: float, delta: float, floor: int = 0, noise: Noise = SECURE
+) -> Histogram:
+    """Count users by bin. `bins` holds one label a user, worked out from that user's data alone.
+
+    A public `floor` saves drawing noise for bins that hold no more than it, and raises the threshold as much.
+    The argument above then holds for the counts in excess of the floor.
+    """
     check_positive(epsilon, "epsilon")
     check_share(delta, "delta")
     if np.isnan(bins).any():
         raise InputError("bins holds NaN")
+    if floor < 0:
+        raise InputError("floor must not be negative")
     # Adding zero turns −0.0 into 0.0. They share a bin, whose label would otherwise show one user's sign.
     occupied, counts = np.unique(np.add(bins, 0.0), return_counts=True)
-    threshold = release_threshold(epsilon, delta)
+    occupied, counts = occupied[counts > floor], counts[counts > floor]
+    threshold = floor + release_threshold(epsilon, delta)
     scale = noise_scale(2, epsilon)
     noisy = noise.add_laplace(counts, scale)
     shown = noisy >= threshold

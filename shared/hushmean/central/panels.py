@@ -17,6 +17,8 @@ from hushmean.central.winsorized import winsorized_mean
 from hushmean.concentration import concentration_radius
 from hushmean.errors import InputError
 
+BLOCK_ROWS = 2**16
+
 
 def user_mean(
     data: pd.DataFrame | None = None,
@@ -84,9 +86,13 @@ def _user_averages(codes: Ints, users: int, values: Floats) -> Floats:
     """
     anchors = np.empty(users)
     anchors[codes] = values
+    sums, counts = np.zeros(users), np.zeros(users)
     # Overflow must not raise or warn: whether it happens depends on one user.
     with np.errstate(all="ignore"):
-        offsets = anchors[codes]
-        np.subtract(values, offsets, out=offsets)
-        averages = anchors + np.bincount(codes, offsets, users) / np.bincount(codes, minlength=users)
+        # Blocks stay in the cache. Rows are added one by one, so no user's sum depends on where blocks end.
+        for start in range(0, len(codes), BLOCK_ROWS):
+            block = codes[start : start + BLOCK_ROWS]
+            np.add.at(sums, block, values[start : start + BLOCK_ROWS] - anchors.take(block))
+            np.add.at(counts, block, 1.0)
+        averages = anchors + sums / counts
     return np.where(np.isfinite(averages), averages, anchors)

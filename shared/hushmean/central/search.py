@@ -1,7 +1,7 @@
 """A projection interval from no τ and no bounds: a scale, then a centre, then each tail.
 
 Every step takes its ε from what is left, by a rule that reads only public numbers and earlier releases.
-At most four stable histograms run, so each gets a quarter of δ.
+δ is split evenly over the most stable histograms that can run.
 """
 
 import math
@@ -20,6 +20,8 @@ from hushmean.central.histogram import (
 from hushmean.central.noise import Noise, noise_scale
 from hushmean.central.projection import Interval
 
+# Two tries at the pairs, one at the centre, and two at the distances from it.
+MOST_HISTOGRAMS = 5
 # The distances in one bin differ by a factor of up to 2^FINE or 2^COARSE.
 FINE, COARSE = 2, 4
 # A tail's candidates grow in eighths of a doubling, each doubling being 2^TAIL_PRIOR times less likely.
@@ -29,6 +31,8 @@ TAIL_PRIOR = 3.0
 # The search stops where users become too sparse to see, short of the last of them.
 TAIL_MARGIN = 2.0
 TAIL_SHARE = 0.35
+# Exact noise is slow to draw, and a histogram of exact values could have a bin for every user.
+MOST_BINS = 5000
 
 
 @dataclass
@@ -57,8 +61,7 @@ class IntervalSearch:
         else:
             centre = self._fullest(self.values, 0.5 * paired_users)
             if not seen.size:
-                # A few users among many equal ones are easier to see singly than in pairs.
-                others = self._histogram(_log_distances(self.values, centre, COARSE), 0.45 * self.epsilon)
+                others = self._distances_from(centre, pairs)
                 seen = others.bins[others.bins > -math.inf]
                 if not seen.size:
                     return self._single_value(centre, others)
@@ -86,6 +89,18 @@ class IntervalSearch:
         if not histogram.bins.size:
             raise _too_few(histogram, "users close together")
         return histogram.fullest
+
+    def _distances_from(self, value: float, pairs: Histogram) -> Histogram:
+        """A few users among many equal ones are easier to see singly than in pairs."""
+        distances = _log_distances(self.values, value, COARSE)
+        tied_share = 2 * (int(pairs.counts.max()) + 2 * pairs.noise_scale) / self.users
+        others = self.users * (1 - math.sqrt(tied_share))
+        wanted = max(self._epsilon_to_see(max(0.35 * others, 1)), 0.06 * self.epsilon)
+        if wanted < 0.3 * self.epsilon:
+            histogram = self._histogram(distances, wanted)
+            if (histogram.bins > -math.inf).any():
+                return histogram
+        return self._histogram(distances, 0.45 * self.epsilon)
 
     def _median_near(self, rough: float, width: float) -> float:
         """The point of a bin that best halves the users. The bin can be many times wider than they are."""
@@ -132,10 +147,17 @@ class IntervalSearch:
 
     def _epsilon_to_see(self, count: float) -> float:
         """The ε that brings a histogram's threshold down to about `count`."""
-        return release_threshold(1.0, self.delta / 4) / count
+        return release_threshold(1.0, self.delta / MOST_HISTOGRAMS) / count
 
     def _histogram(self, bins: Floats, epsilon: float) -> Histogram:
-        return stable_histogram(bins, epsilon=self._take(epsilon), delta=self.delta / 4, noise=self.noise)
+        floor = int(self.users) // MOST_BINS
+        return stable_histogram(
+            bins,
+            epsilon=self._take(epsilon),
+            delta=self.delta / MOST_HISTOGRAMS,
+            floor=floor,
+            noise=self.noise,
+        )
 
     def _take(self, epsilon: float) -> float:
         self.epsilon -= epsilon

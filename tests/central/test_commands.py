@@ -1,0 +1,63 @@
+"""`hushmean central` and `hushmean reproduce`, as a user runs them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hushmean_cli.app import run
+from hushmean_cli.reproduce import EXPERIMENTS
+
+
+@pytest.fixture
+def central(tmp_path):
+    """The command's arguments, for 3,000 users who average 1e9 + 0.5, and 17 rows without a value."""
+    values = np.append(1e9 + np.linspace(0, 1, 6000), np.full(17, np.nan))
+    path = tmp_path / "panel.csv.gz"
+    pd.DataFrame({"who": np.arange(6017) // 2 % 3000, "x": values}).to_csv(path, index=False)
+    return ["central", str(path), "--user", "who", "--value", "x", "--epsilon", "2", "--delta", "1e-8"]
+
+
+@pytest.mark.parametrize("tau", [[], ["--tau", "1"]])
+def test_json_holds_the_release_and_nothing_else(central, tau, capsys):
+    assert run([*central, *tau, "--json"]) == 0
+    output = capsys.readouterr()
+    document = json.loads(output.out)
+    (estimate,) = document.pop("estimates")
+    assert document == {"column": "x", "epsilon": 2, "delta": 1e-8, "users": 3000, "warnings": []}
+    assert set(estimate) == {"name", "value", "noise_scale", "projection_low", "projection_high"}
+    # Noise passes 16 scales about once in nine million runs.
+    assert abs(estimate["value"] - (1e9 + 0.5)) < 16 * estimate["noise_scale"]
+    assert "were skipped" in output.err
+    assert "17" not in output.err
+
+
+def test_text_keeps_the_digits_of_a_large_mean(central, capsys):
+    assert run([*central, "--tau", "1"]) == 0
+    assert capsys.readouterr().out.startswith("mean of x: 1000000000.")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (["--delta", "0.01"], "too large for 3,000 users"),
+        (["--epsilon", "nan"], "epsilon must be a positive"),
+        (["--tau", "0"], "tau must be a positive"),
+        (["--epsilon", "0.001", "--delta", "1e-12"], "too few users"),
+    ],
+)
+def test_a_failure_is_one_line_and_no_release(central, change, cause, capsys):
+    assert run([*central, *change]) == 1
+    output = capsys.readouterr()
+    assert output.out == ""
+    assert cause in output.err.splitlines()[-1]
+
+
+def test_reproduce_runs_and_plots_all_six_experiments(tmp_path, capsys):
+    assert run(["reproduce", "--trials", "10", "--out", str(tmp_path)]) == 0
+    output = capsys.readouterr().out
+    assert output.count("paper:") == output.count("measured:") > len(EXPERIMENTS) == 6
+    assert "nan" not in output
+    for name in EXPERIMENTS:
+        assert (tmp_path / f"paper-{name}.png").read_bytes().startswith(b"\x89PNG")
