@@ -18,6 +18,8 @@ from hushmean.methods.evidence import BitCounts
 RESOLUTIONS = (8, 64, 512)
 ZOOM = 8
 _SKEWS = np.array([1 / 8, 1 / 2.5, 1, 2.5, 8])
+_PILES = np.array([0.25, 0.45, 0.62, 0.77, 0.88])
+_PARTIAL_TOTALS = (1, 0.8, 0.6, 0.45, 0.3, 0.15)
 _FINEST = RESOLUTIONS[-1]
 
 
@@ -29,12 +31,15 @@ class Shapes:
     left_scales: Floats
     right_scales: Floats
     chances: Floats
+    piles: Floats
+    """The share of users that sit exactly on a bound: negative for the lower, positive for the upper."""
 
     def quantile(self, probability: float, belief: float = 0.5) -> float:
         """The `belief` quantile, over the candidates, of the data's `probability` quantile."""
+        within = (probability + np.minimum(self.piles, 0)) / (1 - np.abs(self.piles))
         left_mass = self.left_scales / (self.left_scales + self.right_scales)
-        on_left = probability < left_mass
-        tail = np.where(on_left, probability / left_mass, (1 - probability) / (1 - left_mass)) / 2
+        on_left = within < left_mass
+        tail = np.maximum(np.where(on_left, within / left_mass, (1 - within) / (1 - left_mass)) / 2, 0)
         places = self.modes + np.where(on_left, self.left_scales, -self.right_scales) * logit(tail)
         order = np.argsort(places, kind="stable")
         cumulative = np.cumsum(self.chances[order])
@@ -94,12 +99,30 @@ def _weigh(by_cells: dict[int, BitCounts], zoom: int, start: int, partial: bool)
         )
     prior, masses, square_masses = _candidates()
     precision = np.concatenate(precisions)
-    match, energy = masses @ (precision * np.concatenate(shares)), square_masses @ precision
-    totals = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.15] if partial else [1.0])[:, None]
-    log_likelihood = totals * match - totals**2 * energy / 2
-    chances = prior.chances * np.exp(log_likelihood - log_likelihood.max()).sum(axis=0)
-    kept = chances > 1e-4 * chances.max()
-    return Shapes(prior.modes[kept], prior.left_scales[kept], prior.right_scales[kept], chances[kept])
+    weighted = precision * np.concatenate(shares)
+    match, energy = masses @ weighted, square_masses @ precision
+    totals = np.array(_PARTIAL_TOTALS if partial else [1.0])[:, None]
+    fits, piles = [totals * match - totals**2 * energy / 2], [0.0] * len(totals)
+    if zoom == 1 and not partial:
+        edges = np.cumsum([0, *RESOLUTIONS])
+        for side, columns in ((-1, edges[:-1]), (1, edges[1:] - 1)):
+            pile, rest = _PILES[:, None], 1 - _PILES[:, None]
+            overlap = _bound_masses(side) @ precision[columns]
+            fit = pile * weighted[columns].sum() - pile**2 * precision[columns].sum() / 2
+            fit = fit + rest * match - rest**2 * energy / 2 - pile * rest * overlap
+            fits.append(fit + np.log(K["pile_prior"]))
+            piles += (side * _PILES).tolist()
+    fit = np.vstack(fits)
+    chances = prior.chances * np.exp(fit - fit.max())
+    variant, kept = np.nonzero(chances > 1e-3 * chances.max())
+    return Shapes(prior.modes[kept], prior.left_scales[kept], prior.right_scales[kept], chances[variant, kept], np.array(piles)[variant])
+
+
+@cache
+def _bound_masses(side: int) -> Floats:
+    edges = np.cumsum([0, *RESOLUTIONS])
+    masses: Floats = _candidates()[1][:, edges[:-1] if side < 0 else edges[1:] - 1].toarray()
+    return masses
 
 
 @cache
@@ -120,7 +143,7 @@ def _candidates() -> tuple[Shapes, "sparse.csr_array", "sparse.csr_array"]:
             columns.append(np.stack(np.broadcast_arrays(modes, left, right, chance)))
             blocks.append(_bin_masses(modes, left, right))
     masses = sparse.vstack(blocks, format="csr")
-    return Shapes(*np.hstack(columns)), masses, masses.power(2)
+    return Shapes(*np.hstack(columns), piles=np.zeros(0)), masses, masses.power(2)
 
 
 def _bin_masses(modes: Floats, left: float, right: float) -> "sparse.csr_array":

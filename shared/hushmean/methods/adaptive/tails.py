@@ -118,7 +118,7 @@ def _transitions(widths: Floats) -> list[Floats]:
             shape = K["shape1"]
         else:
             slopes = np.array([K["light"], K["heavy"], K["slow"]]) * (
-                1 + np.array([K["accel"], K["accel"], K["accel_s"]]) * (index - 1)
+                1 + np.array([K["accel"], K["accel_h"], K["accel_s"]]) * (index - 1)
             )
             means, shape = slopes * np.log(middles[index] / middles[index - 1]), K["shape"]
         falls = np.diff(gammainc(shape, (sizes + _STEP / 2) * shape / means[:, None]), prepend=0)
