@@ -170,3 +170,13 @@ def test_a_duration_beyond_any_calendar_is_named(refusal):
 
     content = as_workbook(as_duration, data=[HEADER, ["a", 1], ["b", 1e300]])
     assert "row 3 has a date or a duration out of range" in refusal(content)
+
+
+@pytest.mark.parametrize("first_line", ["// exported today", "```json"])
+def test_text_above_json_lines_is_named(refusal, first_line):
+    assert "row 1 is not one JSON object" in refusal(first_line + '\n{"user": "a", "value": 1}\n')
+
+
+def test_json_inside_a_cell_does_not_make_a_table_json(read):
+    assert read('user,value,extra\na,1,"[\n{""b"": 2}\n]"\n').numbers["value"].tolist() == [1]
+    assert read('x\tuser\tvalue\ty\n{"b": 2}\ta\t1\t{"b": 2}\n').numbers["value"].tolist() == [1]

@@ -13,6 +13,8 @@ from hushmean_cli.files.table import PADDING, Batch, Convention, Table, Wanted
 from hushmean_cli.files.values import DOUBLE_LIMIT, batch_of_values
 
 _OBJECT = re.compile(r'\s*\{\s*["}]')
+# Below a comment or a code fence, which is then refused by its row instead of being taken for a CSV header.
+_OBJECT_LINE = re.compile(r'^\{ ?"[^"\n]+" ?:[^\t\n]*\}$', re.MULTILINE)
 _ARRAY = re.compile(r"\s*\[\s*\{")
 _BATCH_ROWS = 1 << 14
 _REMEMBERED_KEYS = 1000
@@ -25,7 +27,7 @@ def is_json(text: TextIO) -> bool:
     text.seek(0)
     if _ARRAY.match(start):
         raise InputError("this is one JSON array, not JSON Lines: convert it with jq -c '.[]'")
-    return _OBJECT.match(start) is not None
+    return bool(_OBJECT.match(start) or _OBJECT_LINE.search(start))
 
 
 def read_json_lines(text: TextIO, wanted: Wanted) -> Table:
