@@ -44,6 +44,14 @@ def test_frames_and_arrays_agree(panel):
     assert from_frame.value == from_arrays.value
 
 
+def test_a_user_may_come_in_several_runs_of_rows():
+    user = np.tile(np.arange(3000).repeat(20), 2)
+    value = np.random.default_rng(0).normal(user % 7)
+    as_numbers = user_mean(user=user, value=value, **budget())
+    assert as_numbers == user_mean(user=user.astype(str), value=value, **budget())
+    assert as_numbers.users == 3000
+
+
 def test_unused_categories_are_not_users(panel):
     panel["id"] = pd.Categorical(panel["id"], categories=[*panel["id"].unique(), "nobody"])
     assert user_mean(panel, user="id", value="a", **budget()).users == 3000

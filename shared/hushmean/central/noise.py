@@ -20,7 +20,7 @@ class Noise(Protocol):
         """The index of the highest score, after adding exponential noise of this scale to each."""
 
     def permutation(self, size: int) -> Ints:
-        """A random order. It need not be secret, only independent of the data."""
+        """A uniformly random order, for pairing or halving users whatever order they came in."""
 
 
 def noise_scale(sensitivity: float, epsilon: float) -> float:

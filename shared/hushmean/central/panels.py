@@ -86,13 +86,12 @@ def _user_averages(codes: Ints, users: int, values: Floats) -> Floats:
     """
     anchors = np.empty(users)
     anchors[codes] = values
-    sums, counts = np.zeros(users), np.zeros(users)
+    sums = np.zeros(users)
     # Overflow must not raise or warn: whether it happens depends on one user.
     with np.errstate(all="ignore"):
         # Blocks stay in the cache. Rows are added one by one, so no user's sum depends on where blocks end.
         for start in range(0, len(codes), BLOCK_ROWS):
             block = codes[start : start + BLOCK_ROWS]
             np.add.at(sums, block, values[start : start + BLOCK_ROWS] - anchors.take(block))
-            np.add.at(counts, block, 1.0)
-        averages = anchors + sums / counts
+        averages = anchors + sums / np.bincount(codes)
     return np.where(np.isfinite(averages), averages, anchors)

@@ -35,7 +35,16 @@ def user_codes(data: pd.DataFrame | None, user: Column, rows: int) -> tuple[Ints
     selected = _select(data, user, "user")
     if np.shape(selected) != (rows,):
         raise InputError("user must be one column, with an entry for each row")
-    codes, identifiers = pd.factorize(pd.Series(selected, copy=False))
+    column = pd.Series(selected, copy=False)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        numbers = column.to_numpy()
+        changes = numbers[1:] != numbers[:-1]
+        # Panels usually come user by user, and then only the first row of each run needs looking up.
+        if np.count_nonzero(changes) < rows // 4:
+            starts = np.append(0, np.flatnonzero(changes) + 1)
+            run_codes, distinct = pd.factorize(numbers[starts])
+            return np.repeat(run_codes, np.diff(starts, append=rows)), len(distinct)
+    codes, identifiers = pd.factorize(column)
     if codes.min() < 0:
         raise InputError("user holds missing values: drop those rows first")
     return codes.astype(np.int64, copy=False), len(identifiers)

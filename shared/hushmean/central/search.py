@@ -46,7 +46,7 @@ class IntervalSearch:
     noise: Noise
 
     def __post_init__(self) -> None:
-        self.values = np.sort(self.values)
+        self._ordered = np.sort(self.values)
 
     def run(self) -> Interval:
         pairs, bin_doublings = self._pair_distances()
@@ -164,10 +164,10 @@ class IntervalSearch:
         return epsilon
 
     def _below(self, points: Floats) -> Ints:
-        return np.searchsorted(self.values, points, side="left")
+        return np.searchsorted(self._ordered, points, side="left")
 
     def _above(self, points: Floats) -> Ints:
-        return len(self.values) - np.searchsorted(self.values, points, side="right")
+        return len(self.values) - np.searchsorted(self._ordered, points, side="right")
 
 
 def _too_few(histogram: Histogram, needed: str) -> TooFewUsersError:
