@@ -34,6 +34,12 @@ def posterior_band(shares: Shares, level: float) -> Band:
     least, most = np.quantile(totals, [0.025, 0.975])
     centred = np.clip(totals, least, most) - value
     gradient = np.maximum((draws - draws.mean(axis=1, keepdims=True)) @ centred / len(totals) / noise, 0)
+    # No posterior quantile is ever exactly a bound, though every user can be.
+    reach = normal_reach(level) * np.sqrt(shares.mean_variances)
+    if shares.layout.core == 0 and shares.means[0] <= reach[0]:
+        lowest = min(lowest, shares.widths[0] * (shares.means[0] - reach[0]))
+    if shares.layout.core == len(reach) - 1 and shares.means[-1] >= 1 - reach[-1]:
+        highest = max(highest, shares.widths.sum() + shares.widths[-1] * (shares.means[-1] + reach[-1] - 1))
     return Band(
         value=shares.low + float(value),
         std_error=float(most - least) / (2 * normal_reach(0.95)),
@@ -86,15 +92,15 @@ class _Side:
 
     def __init__(self, widths: Floats, likelihoods: Floats, lone: bool) -> None:
         self._steps: list[Floats] = []
-        message = np.ones((3, _STATES))
+        message = np.ones((4, _STATES))
         for moves, likelihood in zip(_transitions(widths)[::-1], likelihoods[::-1], strict=True):
             ahead = message * likelihood
             self._steps.insert(0, moves * (ahead / ahead.max())[:, None, :])
             message = self._steps[0].sum(axis=2)
         self._tails = message.T * (
-            [1, K["p_heavy"] * K["lone_h"], K["p_slow"] * K["lone_s"]]
+            [1, K["p_heavy"] * K["lone_h"], K["p_slow"] * K["lone_s"], K["p_c"]]
             if lone
-            else [1, K["p_heavy"], K["p_slow"]]
+            else [1, K["p_heavy"], K["p_slow"], K["p_c"]]
         )
         self.support: Floats = self._tails.sum(axis=1)
 
@@ -114,16 +120,17 @@ def _transitions(widths: Floats) -> list[Floats]:
     transitions = []
     for index in range(len(widths)):
         if index == 0:
-            means = np.array([K["f_l"], K["f_h"], K["f_s"]]) * min(widths[0] / K["first"], 1) ** K["fall1_w"]
-            shape = K["shape1"]
+            means = np.array([K["f_l"], K["f_h"], K["f_s"], K["f_c"]]) * min(widths[0] / K["first"], 1) ** K["fall1_w"]
+            shape = np.array([K["shape1"]] * 3 + [3.0])[:, None]
         else:
-            slopes = np.array([K["light"], K["heavy"], K["slow"]]) * (
-                1 + np.array([K["accel"], K["accel_h"], K["accel_s"]]) * (index - 1)
+            slopes = np.array([K["light"], K["heavy"], K["slow"], 2.5]) * (
+                1 + np.array([K["accel"], K["accel_h"], K["accel_s"], 0]) * (index - 1)
             )
-            means, shape = slopes * np.log(middles[index] / middles[index - 1]), K["shape"]
+            means, shape = slopes * np.log(middles[index] / middles[index - 1]), np.array([K["shape"]] * 3 + [1.0])[:, None]
         falls = np.diff(gammainc(shape, (sizes + _STEP / 2) * shape / means[:, None]), prepend=0)
-        falls *= 1 - K["flat"] - K["cliff"]
-        falls[:, :2] += K["flat"] * np.array([0.7, 0.3])
+        flat = np.array([K["flat"]] * 3 + [0.7 if index else K["flat"]])[:, None]
+        falls *= 1 - flat - K["cliff"]
+        falls[:, :2] += flat * np.array([0.7, 0.3])
         falls += K["cliff"] * np.exp(-sizes / 6) * _STEP / 6
         padded = np.hstack([falls[:, ::-1], np.zeros((len(falls), _STATES - 1))])
         moves = sliding_window_view(padded, _STATES, axis=1)[:, ::-1].copy()

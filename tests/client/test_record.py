@@ -1,0 +1,117 @@
+import traceback
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+import hushmean_client
+from hushmean_client import Client, InputError, MismatchError, Outcome, summaries
+from tests.support.builders import PAPER, measuring
+from tests.support.mock_server import URL, MockServer
+
+
+@pytest.fixture
+def client():
+    with Client(URL, ":memory:") as client:
+        yield client
+
+
+def held(client, study="s"):
+    with client._device.database.transaction() as connection:
+        found = summaries.load(connection, study)
+    return found and found[1]
+
+
+def test_the_exported_surface():
+    assert sorted(hushmean_client.__all__) == [
+        *("AsyncClient", "Client", "HushmeanError", "InputError", "LedgerEntry"),
+        *("MismatchError", "Outcome", "PeriodCap", "StateError"),
+    ]
+    assert [each.name for each in Outcome] == ["SENT", "WAITING", "DONE", "QUEUED", "REFUSED"]
+
+
+def test_single_values_and_arrays_fold_into_one_mean(client):
+    for value in (1.0, 2, np.float32(3), [4, 5], np.array([6.0, 7.0]), Decimal(8), [], 9.0):
+        client.record("s", value)
+    assert (held(client).count, held(client).means[0]) == (9, pytest.approx(5))
+
+
+BAD = [float("nan"), float("inf"), 10**400, 1e200, "777", b"777", None, True, 777j, object(), [777, None]]
+BAD += [[777.0, float("nan")], [[777, 1]], [777, [1]], np.ma.array([777.0], mask=True), {"a": "777"}, {}]
+
+
+@pytest.mark.parametrize("value", BAD, ids=range(len(BAD)))
+def test_a_bad_value_raises_without_quoting_it_and_changes_nothing(client, value):
+    client.record("s", 1.0)
+    with pytest.raises(InputError) as caught:
+        client.record("s", value)
+    assert "777" not in "".join(traceback.format_exception_only(caught.value))
+    assert caught.value.__context__ is None
+    assert (held(client).count, held(client).means[0]) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"value": [1, 2], "x": {"a": [1]}},
+        {"value": 1, "x": [1]},
+        {"value": 1, "covariance": [[1]]},
+        {"value": [1, 2], "x": {"a": [1, 2]}, "covariance": [[1, 2], [2, 1]]},
+        {"value": 1, "at": float("nan")},
+        {"value": 1, "group": 7},
+    ],
+)
+def test_bad_arguments(client, arguments):
+    with pytest.raises(InputError):
+        client.record("s", **arguments)
+    assert held(client) is None
+
+
+def test_records_keep_one_shape_until_forgotten(client):
+    client.record("s", {"a": 1, "b": 2})
+    client.record("s", {"b": 4, "a": 3})
+    assert held(client).means.tolist() == [2, 3]
+    with pytest.raises(MismatchError, match="forget"):
+        client.record("s", 1.0)
+    client.forget("s")
+    client.record("s", 1.0)
+    assert held(client).count == 1
+
+
+def test_a_regression_is_fitted_across_calls(client):
+    for second in range(5):
+        client.record("s", 2 * second + 3 * second**2, x={"t": 1.8e9 + second, "square": second**2})
+    assert held(client).coefficients()[1:] == pytest.approx([3, 2])
+
+
+@pytest.mark.parametrize(
+    ("fields", "record", "cause"),
+    [
+        ({"columns": ["a", "b"]}, {"value": {"a": 1}}, "2 columns"),
+        ({"columns": ["a", "b"]}, {"value": [1, 2]}, "2 columns"),
+        ({"kind": "regression", "columns": ["x"]}, {"value": 1}, "covariates"),
+        ({"groups": ["a", "b"]}, {"value": 1, "group": "c"}, "not one of the study's groups"),
+        ({"kind": "curve"}, {"value": 1, "at": 1.5}, "design point"),
+        ({"kind": "curve"}, {"value": 1}, "design point"),
+    ],
+)
+def test_records_that_do_not_fit_the_study_cost_nothing(fields, record, cause, caplog):
+    server = MockServer(measuring(**fields))
+    with server.client() as client:
+        client.record("s", **record)
+        assert client.sync("s") is Outcome.REFUSED
+        assert cause in client.reason("s") and cause in caplog.text
+        assert (client.spent(), server.bodies) == (0, [])
+
+
+def test_a_report_looks_the_same_whatever_the_device_holds():
+    """With a fit or without, tiny or huge: the same fields and the same length."""
+    server = MockServer(measuring(kind="regression", columns=["x"], **PAPER))
+    for y, x in ((1, 1), ([0, 1], [0, 1]), ([-1e100, 1e100], [0, 1e-300]), ([0, 5, 1], [2, 2, 2])):
+        with server.client() as client:
+            client.record("s", y, x={"x": x})
+            assert client.sync("s") is Outcome.SENT
+    assert len({len(body) for body in server.bodies}) == 1
+    assert {tuple(report) for report in server.reports} == {
+        ("id", "round", "part", "stratum", "waited", "values")
+    }

@@ -1,0 +1,60 @@
+import json
+
+import pytest
+from pydantic import ValidationError
+
+from hushmean.methods.device import histogram_questions
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.explain import explain
+from hushmean.protocol.spec import MAX_BITS
+from tests.support.builders import locating, make_spec
+
+
+@pytest.mark.parametrize(
+    ("fields", "advice"),
+    [
+        ({"epsilon": 0}, "from 0.001 to 20"),
+        ({"epsilon": 1e6}, "from 0.001 to 20"),
+        ({"epsilon": float("nan")}, "finite"),
+        ({"epsilon": True}, "number"),
+        ({"bounds": [5, 1]}, "low end comes first"),
+        ({"bounds": [1e15, 1e15 + 1]}, "too close"),
+        ({"bounds": [-1e308, 1e308]}, "rescale"),
+        ({"bounds": [[0, 1], [0, 2]]}, "a pair for each of: value"),
+        ({"name": "a/b"}, "letters, digits"),
+        ({"name": "a\n"}, "letters, digits"),
+        ({"epsilom": 1}, "epsilom"),
+        ({"method": "paper"}, "needs tau"),
+        ({"method": "paper", "tau": 1e-6}, "Raise tau to 0.000617"),
+        ({"tau": 1}, "leave it out"),
+        ({"kind": "regression"}, "covariates"),
+        ({"kind": "regression", "columns": ["intercept"]}, "another name"),
+        ({"columns": ["a", "a"]}, "twice"),
+        ({"columns": ["a\x1b[0m"]}, "printable"),
+        ({"columns": [str(i) for i in range(65)]}, "at most 64"),
+        ({"kind": "curve", "groups": ["a", "b"]}, "'mean' only"),
+        ({"kind": "curve", "points": [2]}, "within the design range"),
+        ({"bandwidth": 0.1}, "'curve' only"),
+        ({"opens_at": "2030-01-02T00:00Z", "round1_deadline": "2030-01-01T00:00Z"}, "that order"),
+        ({"round1_deadline": "2030-01-01T00:00"}, "timezone"),
+    ],
+)
+def test_a_spec_that_cannot_work_says_what_to_change(fields, advice):
+    with pytest.raises(ValidationError) as caught:
+        make_spec(**fields)
+    assert advice in explain(caught.value.errors())
+
+
+@pytest.mark.parametrize("tau", [0.000617, 0.7, 3, 10, 500])
+def test_the_papers_bins_cover_the_bounds(tau):
+    [question] = histogram_questions(locating(method="paper", tau=tau))
+    bins = question.probes[0].mechanism
+    assert bins.low <= -10 and bins.high >= 10 and bins.size <= MAX_BITS
+    assert (bins.high - bins.low) / bins.cells == pytest.approx(2 * tau)
+
+
+def test_a_study_from_a_newer_server_still_reads():
+    study = locating()
+    newer = study.model_dump(mode="json") | {"new": 1}
+    newer["spec"]["newer"] = 2
+    assert Study.model_validate_json(json.dumps(newer)) == study
