@@ -8,11 +8,13 @@ from collections.abc import Sequence
 import click
 
 from hushmean.protocol.estimate import Estimate, EstimateDocument
+from hushmean.protocol.limits import check_level
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 level_option = click.option(
     "--level",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    type=float,
+    callback=lambda _, __, level: check_level(level),
     default=0.95,
     show_default=True,
     help="The intervals' confidence level.",

@@ -11,6 +11,8 @@ from hushmean.errors import HushmeanError, InputError
 from hushmean.protocol.admin import (
     EnrolmentRequest,
     Enrolments,
+    Forecast,
+    ForecastRequest,
     NewToken,
     Problem,
     StudyPage,
@@ -24,7 +26,7 @@ from hushmean.protocol.limits import check_name
 from hushmean.protocol.spec import StudySpec
 from hushmean_client.transport import check_url, is_loopback
 
-__all__ = ["Analyst", "ApiError", "StudySpec", "TokenRequest"]
+__all__ = ["Analyst", "ApiError", "ForecastRequest", "StudySpec", "TokenRequest"]
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -78,6 +80,9 @@ class Analyst:
 
     def get_estimate(self, name: str, level: float = 0.95) -> EstimateDocument:
         return self._read(EstimateDocument, "GET", f"{_study_path(name)}/estimate", level=level)
+
+    def forecast(self, request: ForecastRequest) -> Forecast:
+        return self._read(Forecast, "POST", "/v1/forecasts", request)
 
     def mint_enrolments(self, name: str, count: int = 1) -> list[str]:
         request = EnrolmentRequest(count=count)

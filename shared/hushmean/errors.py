@@ -2,7 +2,7 @@
 
 
 class HushmeanError(Exception):
-    """The message names the cause, and never holds a private value."""
+    """The message names the cause. On a device it never holds a recorded value."""
 
 
 class InputError(HushmeanError, ValueError):

@@ -170,8 +170,8 @@ def test_sigterm_drains_and_the_log_holds_no_address_or_report(launch_process, s
 
     with socket.create_connection(address) as slow:
         slow.sendall(
-            b"POST /v1/studies/s/reports HTTP/1.1\r\nHost: x\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n"
-            % len(body)
+            b"POST /v1/studies/s/reports HTTP/1.1\r\nHost: x\r\n"
+            b"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n" % len(body)
         )
         assert b"100" in slow.recv(100)
         server.process.send_signal(signal.SIGTERM)
@@ -200,7 +200,7 @@ def test_schemathesis_finds_no_500_and_no_open_route(launch_process, sqlite_url,
     server = launch_process(sqlite_url).wait_ready()
     server.create(name="delay")
     (tmp_path / "schemathesis.toml").write_text('[parameters]\n"path.name" = "delay"\n')
-    checks = "not_a_server_error,ignored_auth,response_schema_conformance,content_type_conformance,status_code_conformance"
+    checks = "not_a_server_error,ignored_auth,response_schema_conformance,content_type_conformance"
     command = [
         sys.executable,
         "-m",

@@ -29,7 +29,8 @@ def test_sums_outgrow_64_bits(each_api):
     each_api.advance()
     each_api.send(value_report(32_000))
     each_api.sql(
-        f"UPDATE tallies SET reports = {10**12}, sums = '[{32_000 * 10**12}]', squares = '[{32_000**2 * 10**12}]'"
+        f"UPDATE tallies SET reports = {10**12}, sums = '[{32_000 * 10**12}]', "
+        f"squares = '[{32_000**2 * 10**12}]'"
     )
     each_api.send(value_report(32_000))
     count = 10**12 + 1

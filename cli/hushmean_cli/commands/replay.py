@@ -3,7 +3,6 @@ from contextlib import nullcontext
 
 import click
 
-from hushmean.methods.collector import check_level
 from hushmean.protocol.limits import check_name
 from hushmean_cli.crowd import play, temporary_server
 from hushmean_cli.experiment import Experiment, with_experiment
@@ -36,7 +35,6 @@ def command(
         --bounds 0 10 --bounds -3 3
     """
     name = check_name(study or f"replay-{secrets.token_hex(4)}")
-    check_level(level)
     with nullcontext(Remote(server, token, insecure)) if server else temporary_server() as remote:
         document = play(experiment, name, remote, level)
     if as_json:

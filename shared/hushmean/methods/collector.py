@@ -2,7 +2,6 @@
 
 from typing import Protocol
 
-from hushmean.errors import InputError
 from hushmean.methods.adaptive import collect as adaptive
 from hushmean.methods.evidence import BitCounts, Shares, gather_histograms, gather_projections
 from hushmean.methods.fit import Fit
@@ -14,6 +13,7 @@ from hushmean.models.mean import Reading, estimate_means
 from hushmean.models.regression import estimate_regression
 from hushmean.protocol.broadcast import Broadcast, Layout, Opening, Study
 from hushmean.protocol.estimate import Estimate, EstimateDocument, Histogram, Histograms, ReportCounts
+from hushmean.protocol.limits import check_level
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tallies, count_reports
 
@@ -51,12 +51,6 @@ def choose(study: Study, tallies: Tallies) -> Broadcast:
             for index, coordinate in enumerate(list_coordinates(study.spec))
         )
     )
-
-
-def check_level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError("level must be between 0 and 1, such as 0.95")
-    return level
 
 
 def estimate(study: Study, tallies: Tallies, level: float = 0.95) -> EstimateDocument:

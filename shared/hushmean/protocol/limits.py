@@ -23,3 +23,9 @@ def check_label(label: str) -> str:
     if not (isinstance(label, str) and 0 < len(label) <= 100 and label.isprintable() and label.strip()):
         raise InputError("a label is 1 to 100 printable characters")
     return label
+
+
+def check_level(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError("level must be between 0 and 1, such as 0.95")
+    return level

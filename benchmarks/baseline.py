@@ -1,0 +1,17 @@
+"""What ingest is measured against: a FastAPI route that validates the same body and does nothing else."""
+
+from fastapi import FastAPI
+
+from hushmean.protocol.report import Batch
+
+app = FastAPI()
+
+
+@app.get("/healthz")
+async def check_liveness() -> None:
+    return None
+
+
+@app.post("/v1/studies/{name}/reports")
+async def validate(name: str, batch: Batch) -> dict[str, list[dict[str, str]]]:
+    return {"results": [{"status": "accepted"}]}

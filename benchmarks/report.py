@@ -1,0 +1,39 @@
+"""Benchmark results as Markdown tables."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Target(NamedTuple):
+    name: str
+    measured: float
+    least: float = -math.inf
+    most: float = math.inf
+
+    @property
+    def met(self) -> bool:
+        return self.least <= self.measured <= self.most
+
+    @property
+    def goal(self) -> str:
+        limits = [f"≥ {self.least:g}"] * math.isfinite(self.least) + [f"≤ {self.most:g}"] * math.isfinite(
+            self.most
+        )
+        return ", ".join(limits)
+
+
+def print_markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def print_targets(targets: Sequence[Target]) -> int:
+    """Returns the exit status: 1 if any target is missed."""
+    rows = [
+        [t.name, f"{t.measured:,.{0 if t.measured >= 1000 else 2}f}", t.goal + ("" if t.met else " MISSED")]
+        for t in targets
+    ]
+    print_markdown(["", "measured", "target"], rows)
+    return int(not all(target.met for target in targets))

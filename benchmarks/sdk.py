@@ -1,0 +1,99 @@
+"""What the SDK costs an app, as ratios of medians over alternating runs.
+
+python -m benchmarks.sdk
+"""
+
+import compileall
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable
+from contextlib import closing
+from fractions import Fraction
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import opendp.prelude as dp
+
+import hushmean
+import hushmean_client
+from benchmarks.report import Target, print_targets
+from hushmean.mechanisms.randomised_response import HistogramBits
+from hushmean.mechanisms.randomness import SystemSource
+from hushmean_client import Client
+
+URL = "http://127.0.0.1"  # Never contacted: nothing here syncs.
+
+
+def time_ratio(first: Callable[[], object], second: Callable[[], object], calls: int) -> float:
+    return median(timeit.timeit(first, number=calls) / timeit.timeit(second, number=calls) for _ in range(15))
+
+
+def recording(folder: Path) -> list[Target]:
+    with (
+        Client(URL, folder / "timed.db") as client,
+        closing(sqlite3.connect(folder / "bare.db", isolation_level=None)) as bare,
+    ):
+        bare.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; "
+            "CREATE TABLE sums (name TEXT PRIMARY KEY, n, total)"
+        )
+        upsert = (
+            "INSERT INTO sums VALUES ('s', 1, ?1) ON CONFLICT DO UPDATE SET n = n + 1, total = total + ?1"
+        )
+        single = time_ratio(lambda: client.record("s", 1.5), lambda: bare.execute(upsert, (1.5,)), 200)
+        many = np.ones(10_000)
+        bulk = time_ratio(lambda: client.record("s", many), lambda: client.record("s", 1.5), 50)
+    return [
+        Target("record, over a bare SQLite upsert", single, most=2),
+        Target("record of 10,000 values, over one", bulk),
+    ]
+
+
+def growth(folder: Path) -> Target:
+    sizes = []
+    for calls in (1, 10_000):
+        with Client(URL, folder / "growing.db") as client:
+            for _ in range(calls):
+                client.record("s", np.ones(100))
+        sizes.append((folder / "growing.db").stat().st_size)
+    return Target("state after a million observations, over after a hundred", sizes[1] / sizes[0], most=1)
+
+
+def importing() -> Target:
+    for package in (hushmean, hushmean_client):
+        compileall.compile_dir(package.__path__[0], quiet=1)  # As an install does.
+
+    def seconds(modules: str) -> float:
+        code = (
+            f"import time; start = time.perf_counter(); import {modules}; print(time.perf_counter() - start)"
+        )
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    ratio = median(
+        seconds("hushmean_client, pydantic") / seconds("numpy, pydantic, httpx") for _ in range(15)
+    )
+    return Target("import, over numpy, pydantic and httpx", ratio, most=1.3)
+
+
+def randomising() -> Target:
+    dp.enable_features("contrib")
+    ours, value, source = HistogramBits.symmetric(0, 1, 256, Fraction(1)), np.zeros(1), SystemSource()
+    theirs = dp.m.make_randomized_response_bitvec(
+        dp.bitvector_domain(max_weight=1), dp.discrete_distance(), f=2 * ours.rise
+    )
+    packed = np.packbits(np.arange(256) == 0).tobytes()
+    ratio = time_ratio(lambda: theirs(packed), lambda: ours.randomise(value, source), 50)
+    return Target("256 bits: OpenDP's time over ours", ratio, least=5)
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        return print_targets([*recording(Path(folder)), growth(Path(folder)), importing(), randomising()])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,45 @@
+# Two replicas on PostgreSQL, behind nginx. Both secrets must be set (docs/operations.md).
+x-replica: &replica
+  build: .
+  environment:
+    HUSHMEAN_DATABASE_URL: postgresql://hushmean@postgres/hushmean
+    PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+    HUSHMEAN_ADMIN_TOKEN: ${HUSHMEAN_ADMIN_TOKEN:?set HUSHMEAN_ADMIN_TOKEN, which the replicas share}
+    HUSHMEAN_RATE_LIMIT: ${HUSHMEAN_RATE_LIMIT:-}
+    HUSHMEAN_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
+  depends_on:
+    postgres:
+      condition: service_healthy
+  restart: unless-stopped
+  stop_grace_period: 30s
+
+services:
+  postgres:
+    image: postgres:17
+    environment:
+      POSTGRES_USER: hushmean
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "hushmean"]
+      interval: 5s
+      retries: 12
+    restart: unless-stopped
+
+  replica1: *replica
+  replica2: *replica
+
+  proxy:
+    image: nginx:1.28-alpine
+    ports:
+      - "127.0.0.1:8000:8000"
+    volumes:
+      - ./deploy/nginx.conf:/etc/nginx/nginx.conf:ro
+    depends_on:
+      - replica1
+      - replica2
+    restart: unless-stopped
+
+volumes:
+  postgres:
