@@ -117,4 +117,4 @@ def test_points_without_data_are_left_out():
 
     [document] = run_trials(draw, 1, kind="curve", points=[0.1, 0.9])
     assert [each.at for each in document.estimates] == [0.1]
-    assert "1 points are left out" in document.warnings[0]
+    assert "1 of the curve's points" in document.warnings[0]

@@ -34,6 +34,6 @@ def _smooth(reading: Reading) -> list[Estimate]:
             estimates.append(fit.to_estimate(point_name(point), spec.ranges[0], at=point))
     if missing := len(spec.curve_points) - len(estimates):
         reading.warnings.append(
-            f"{missing} points are left out: too few reports lie within two bandwidths of them."
+            f"Left out for too few reports within two bandwidths: {missing} of the curve's points."
         )
     return estimates

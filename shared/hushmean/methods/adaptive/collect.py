@@ -4,34 +4,35 @@ import math
 
 import numpy as np
 
-from hushmean.methods.adaptive.knobs import K
 from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, lay_out, lay_whole
-from hushmean.methods.adaptive.shapes import RESOLUTIONS, ZOOM, guess_distribution
-from hushmean.methods.adaptive.tails import posterior_band
+from hushmean.methods.adaptive.locate import ZOOM, guess_distribution
+from hushmean.methods.adaptive.posterior import posterior_band
+from hushmean.methods.adaptive.shapes import FINEST, RESOLUTIONS
 from hushmean.methods.evidence import BitCounts, Shares
 from hushmean.methods.fit import Fit, plain_band
 from hushmean.models.coordinates import Coordinate
 from hushmean.protocol.broadcast import Layout, Opening, Resolution
 from hushmean.protocol.spec import StudySpec
 
+_FINER_RESOLUTIONS = {FINEST * ZOOM: 1400, FINEST * ZOOM**2: 3300}
+"""For data far narrower than its bounds, each with the size of round 1 that can afford it."""
 _PILE_SHARE = 0.05
 _PILE_ERRORS = 3.5
 
 
 def plan_opening(spec: StudySpec) -> Opening:
     information = _information(spec)
-    share = min(K["n1_max"], max(0.02, K["n1_scale"] * (information / 4000) ** K["n1_pow"] / information))
-    weights = dict(zip(RESOLUTIONS, (K["w8"], 1, K["w512"]), strict=True))
-    for depth, needed in enumerate((K["fold1"], K["fold2"]), start=1):
-        if share * information > needed:
-            weights[RESOLUTIONS[-1] * ZOOM**depth] = K["wfold"]
+    # Round 1 needs to grow only as the square root of the study.
+    share = min(0.3, max(0.02, 1150 * (information / 4000) ** 0.475 / information))
+    weights = dict.fromkeys(RESOLUTIONS, 5)
+    weights |= {cells: 3 for cells, needed in _FINER_RESOLUTIONS.items() if share * information > needed}
     # The target sits safely under the cohort, whose size is random, so that a right guess never stalls.
     cohort = share * spec.expected_users
     target = max(cohort / 3, min(0.9 * cohort, cohort - 4 * math.sqrt(cohort)))
     return Opening(
         share=round(share, 4),
         target=max(1, int(target)),
-        resolutions=tuple(Resolution(cells=cells, weight=round(100 * w)) for cells, w in weights.items()),
+        resolutions=tuple(Resolution(cells=cells, weight=weight) for cells, weight in weights.items()),
     )
 
 
@@ -73,7 +74,7 @@ def _is_crowded(shares: Shares, histograms: list[BitCounts], end: int) -> bool:
         (histogram.shares[end], histogram.error)
         for histogram in histograms
         if not histogram.folded
-        and (histogram.bin_width < shares.widths[core] / 16 or histogram.mechanism.cells == RESOLUTIONS[-1])
+        and (histogram.bin_width < shares.widths[core] / 16 or histogram.mechanism.cells == FINEST)
     ]
     rings = core if end == 0 else len(shares.means) - 1 - core
     if rings > 1 and shares.counts[end] > 0:
