@@ -72,9 +72,10 @@ MAIN = {
     "home runs": Panel(seasons, "playerID", "HR", (0, 80)),
     "purchase": Panel(purchases, "customer_id", "dollar_value", (0, 2000)),
 }
-# No constant of the method was chosen with these in view.
+# The constants were not fitted to these. docs/accuracy.md has the one caveat.
 HELD_OUT = {
     "doctor visits": Panel(lambda: r_dataset("COUNT/rwm5yr"), "id", "docvis", (0, 150)),
+    "hospital days": Panel(lambda: r_dataset("COUNT/rwm5yr"), "id", "hospvis", (0, 60)),
     "income": Panel(lambda: r_dataset("COUNT/rwm5yr"), "id", "hhninc", (0, 50)),
     "medical spending": Panel(lambda: r_dataset("sampleSelection/RandHIE"), "zper", "meddol", (0, 40_000)),
     "film rating": Panel(lambda: r_dataset("dslabs/movielens"), "movieId", "rating", (0.5, 5)),

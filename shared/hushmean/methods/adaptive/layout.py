@@ -13,6 +13,9 @@ from hushmean.protocol.broadcast import Interval, Layout
 from hushmean.protocol.spec import StudySpec
 
 COORDINATE_WEIGHT = 100_000
+_TAIL_AT_10_000 = 0.09
+"""The share of users left outside the core on each side. It falls as a power of the study's size."""
+_TAIL_POWER = 0.28
 _WIDEST_CORE = 0.8
 """Of the bounds. Past this, rings would cost more than they save."""
 _FIRST_RING = 0.5
@@ -20,7 +23,7 @@ _FIRST_RING = 0.5
 _RING_GROWTH = 2.5
 _FIRST_RING_WEIGHT = 0.42
 """Against the core's. Each further ring gets less, down to a floor that keeps far clusters in sight."""
-_RING_WEIGHT_DECAY = 0.7
+_RING_WEIGHT_DECAY = 0.78
 _LEAST_RING_WEIGHT = 0.11
 
 
@@ -34,7 +37,9 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     """`information` is the study's size, in the users that would be as precise at ε = 1."""
     # The more precise the study, the more of the data it pays to hold inside the core. Groups and curves
     # hold more still, because one group's mean can be anywhere in the data.
-    tail = min(0.2, 0.095 * (information / 10_000) ** -0.2) / (3 if count_strata(spec) > 1 else 1)
+    tail = min(0.15, _TAIL_AT_10_000 * (information / 10_000) ** -_TAIL_POWER) / (
+        3 if count_strata(spec) > 1 else 1
+    )
     low, high = guess.quantile(tail), guess.quantile(1 - tail)
     spare = max(0.0, guess.cell - (high - low)) / 2
     low, high = max(low - spare, coordinate.low), min(high + spare, coordinate.high)

@@ -14,7 +14,6 @@ from hushmean.methods.evidence import BitCounts
 ZOOM = 8
 _PILES = np.array([0.25, 0.45, 0.62, 0.77, 0.88])
 """Shares of users that may sit exactly on a bound, as zeros often do."""
-_PILE_ODDS = 0.04
 _PARTIAL_TOTALS = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.15])
 """Shares of users that may hold a value at all."""
 _STARTS = np.cumsum([0, *RESOLUTIONS])
@@ -88,7 +87,8 @@ def _weigh(
     for side, bins in ((-1, _STARTS[:-1]), (1, _STARTS[1:] - 1)) if with_piles else ():
         on_bound = np.isin(np.arange(len(shares)), bins)
         pile, rest = _PILES[:, None], 1 - _PILES[:, None]
-        alone = pile * weighted[bins].sum() - pile**2 * precisions[bins].sum() / 2 + np.log(_PILE_ODDS)
+        alone = pile * weighted[bins].sum() - pile**2 * precisions[bins].sum() / 2
+        alone = alone + np.log(_pile_odds(catalogue.shapes, side))
         overlap = catalogue.masses @ (precisions * on_bound)
         fits.append(alone + rest * match - rest**2 * energy / 2 - pile * rest * overlap)
         piles.append(side * _PILES)
@@ -96,3 +96,11 @@ def _weigh(
     chances = catalogue.prior * np.exp(np.maximum(fit - fit.max(), -60))
     variants, rows = np.nonzero(chances > 1e-3 * chances.max())
     return catalogue.shapes.take(rows), np.concatenate(piles)[variants], chances[variants, rows]
+
+
+def _pile_odds(shapes: Shapes, side: int) -> Floats:
+    """Piles go with data that reaches the bound, or with yes-or-no data. Elsewhere they are mostly noise."""
+    distances = shapes.modes if side < 0 else 1 - shapes.modes
+    scales = shapes.left_scales + shapes.right_scales
+    yes_or_no = (distances > 1 - 1 / FINEST) & (scales < 2 / FINEST)
+    return np.select([yes_or_no, distances < 6 * scales], [0.3, 0.04], default=0.0003)

@@ -1,6 +1,6 @@
 """How the share of users beyond a ring is expected to fall outward. This is all that the estimate assumes.
 
-A side of the core has one of four kinds of tail, and the reports decide which. Falls are in log odds.
+A side of the core has one of five kinds of tail, and the reports decide which. Falls are in log odds.
 docs/method.md says how the numbers were chosen.
 """
 
@@ -37,10 +37,11 @@ class Tail(NamedTuple):
 
 TAILS = {
     "light": Tail(1.0, 1.0, first_fall=3.0, slope=3.4, steepening=0.25),
-    "heavy": Tail(0.6, 1.0, first_fall=2.5, slope=2.0, steepening=0.12),
-    "long": Tail(0.09, 0.27, first_fall=0.95, slope=1.1, steepening=0.8),
+    "heavy": Tail(0.6, 0.7, first_fall=2.5, slope=2.0, steepening=0.18, shape=4.5),
+    "power law": Tail(0.015, 0.5, first_fall=1.7, slope=1.3, steepening=0.1, shape=6),
+    "long": Tail(0.08, 0.2, first_fall=0.95, slope=1.1, steepening=0.8),
     "far cluster": Tail(
-        0.02, 0.02, first_fall=2.0, slope=2.5, steepening=0, first_shape=3, shape=1, level_chance=0.7
+        0.005, 0.005, first_fall=2.0, slope=2.5, steepening=0, first_shape=3, shape=1, level_chance=0.7
     ),
 }
 _CLIFF_CHANCE = 0.04
