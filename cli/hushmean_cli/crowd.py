@@ -78,6 +78,7 @@ def _sync_all(clients: Iterable[Client], name: str, label: str, total: int) -> l
                 if finished:
                     client.close()
                 else:
+                    client.release()
                     waiting.append(client)
                 step()
     return waiting

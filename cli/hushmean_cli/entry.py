@@ -16,5 +16,5 @@ def main() -> None:
     except ModuleNotFoundError as error:
         extra = "postgres" if (error.name or "").startswith("psycopg") else "server"
         sys.exit(
-            f"error: this needs the '{extra}' extra ({error.name} is missing): pip install 'hushmean[{extra}]'"
+            f"error: {error.name} is missing; install the {extra} extra: pip install 'hushmean[{extra}]'"
         )

@@ -80,6 +80,9 @@ class AsyncClient(Core):
     async def is_opted_out(self) -> bool:
         return await _in_thread(self._device.is_opted_out)
 
+    async def release(self) -> None:
+        await _in_thread(self._device.database.release)
+
     def start_uploader(self, interval: float = 300.0) -> None:
         """Sync every recorded study from a task on the running loop, until `aclose`."""
         import asyncio

@@ -99,6 +99,10 @@ class Client(Core):
     def is_opted_out(self) -> bool:
         return self._device.is_opted_out()
 
+    def release(self) -> None:
+        """Free the state's connection and its memory until the next call."""
+        self._device.database.release()
+
     def start_uploader(self, interval: float = 300.0) -> None:
         """Sync every recorded study from a thread, about every `interval` seconds, until `close`."""
         if not (self._uploader and self._uploader.is_alive()):

@@ -46,6 +46,7 @@ class Database:
         self._lock = threading.Lock()
         self._connection: sqlite3.Connection | None = None
         self._closed = False
+        self._image: bytes | None = None
         with _registry_lock:
             _databases.add(self)
         with self._held():
@@ -75,6 +76,13 @@ class Database:
         with self._held():
             self._connect().execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
+    def release(self) -> None:
+        """Free the connection until it is next needed."""
+        with self._held():
+            if self._connection is not None and self._path is None:
+                self._image = self._connection.serialize()
+            self._disconnect()
+
     def close(self) -> None:
         with self._lock:
             self._closed = True
@@ -95,7 +103,7 @@ class Database:
         if self._closed:
             raise StateError("the client is closed")
         if self._connection is None:
-            self._connection = _open(self._path) if self._path else _open_in_memory()
+            self._connection = _open(self._path) if self._path else _open_in_memory(self._image)
         return self._connection
 
     def _disconnect(self) -> None:
@@ -104,9 +112,12 @@ class Database:
             self._connection = None
 
 
-def _open_in_memory() -> sqlite3.Connection:
+def _open_in_memory(image: bytes | None) -> sqlite3.Connection:
     connection = sqlite3.connect(MEMORY, isolation_level=None, check_same_thread=False)
-    connection.executescript(_SCHEMA)
+    if image:
+        connection.deserialize(image)
+    else:
+        connection.executescript(f"PRAGMA page_size = 512; {_SCHEMA}")
     return connection
 
 

@@ -10,6 +10,7 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import Batch
 from hushmean.protocol.spec import StudySpec
 from hushmean_client import ledger, summaries
+from hushmean_client.database import StateError
 from hushmean_client.device import Device, is_opted_out
 from hushmean_client.holding import check_shape, to_holding
 from hushmean_client.ledger import LedgerEntry
@@ -98,7 +99,10 @@ def _standing(
 def _recall_cohort(connection: sqlite3.Connection, spec: StudySpec) -> bool | None:
     """Whether the device sits out round 1. None if it has not met the study under this very spec."""
     row = connection.execute("SELECT spec, sat_out FROM studies WHERE study = ?", (spec.name,)).fetchone()
-    return bool(row[1]) if row and StudySpec.model_validate_json(row[0]) == spec else None
+    try:
+        return bool(row[1]) if row and StudySpec.model_validate_json(row[0]) == spec else None
+    except ValueError:
+        raise StateError(f"the state file is damaged: the spec of {spec.name!r} cannot be read") from None
 
 
 def _draw_cohort(connection: sqlite3.Connection, study: Study) -> bool:

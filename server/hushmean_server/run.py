@@ -57,6 +57,7 @@ def serve(host: str, port: int, workers: int, announce: Callable[[str], None]) -
             port=port,
             workers=workers,
             log_config=logs.CONFIG,
+            proxy_headers=bool(settings.trusted_proxies),
             forwarded_allow_ips=settings.trusted_proxies,
             **_UVICORN,
         )

@@ -17,7 +17,7 @@ class Settings:
     admin_token: str | None = field(default=None, repr=False)
     rate_limit: float = 500.0
     """Requests a second from one address, for each worker. 0 turns the limit off."""
-    trusted_proxies: str = "127.0.0.1,::1"
+    trusted_proxies: str = ""
     """Whose X-Forwarded-For header names the client."""
 
     @classmethod
@@ -39,5 +39,5 @@ class Settings:
             database_url=read("DATABASE_URL") or cls.database_url,
             admin_token=read("ADMIN_TOKEN") or None,
             rate_limit=rate_limit,
-            trusted_proxies=read("TRUSTED_PROXIES") or cls.trusted_proxies,
+            trusted_proxies=read("TRUSTED_PROXIES"),
         )

@@ -212,3 +212,14 @@ def test_a_device_killed_at_any_line_never_sends_two_different_reports(tmp_path)
             break
         assert status == -signal.SIGKILL
     assert fatal_line > 50
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_releasing_the_connection_loses_nothing(state, in_memory):
+    with MockServer(measuring(min_observations=2)).client(":memory:" if in_memory else state) as client:
+        outcomes = []
+        for _ in range(3):
+            client.record("s", 1.0)
+            outcomes.append(client.sync("s"))
+            client.release()
+    assert outcomes == [Outcome.WAITING, Outcome.SENT, Outcome.DONE]

@@ -217,3 +217,14 @@ def test_schemathesis_finds_no_500_and_no_open_route(launch_process, sqlite_url,
         result = subprocess.run([*command, choice, "DELETE"], cwd=tmp_path, capture_output=True, text=True)
         assert result.returncode == 0 and "generated" in result.stdout, result.stdout + result.stderr
     assert '"error"' not in server.log.read_text()
+
+
+@pytest.mark.parametrize(("trusted", "status"), [("", 429), ("127.0.0.1", 404)])
+def test_only_a_trusted_proxy_can_name_the_client(launch_process, sqlite_url, trusted, status):
+    server = launch_process(
+        sqlite_url, HUSHMEAN_RATE_LIMIT="0.01", HUSHMEAN_TRUSTED_PROXIES=trusted
+    ).wait_ready()
+    replies = [
+        server.anyone.get("/v1/studies/s", headers={"X-Forwarded-For": f"192.0.2.{n}"}) for n in (1, 2)
+    ]
+    assert [reply.status_code for reply in replies] == [404, status]

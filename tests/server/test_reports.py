@@ -66,6 +66,9 @@ def test_a_bad_report_is_rejected_alone_with_its_reason(api):
     ]
     assert result["reason"].startswith("values.0: ")
     assert api.counts() == (1, 2)
+    metrics = api.anyone.get("/metrics").text
+    for reason, count in {"wrong_shape": 6, "malformed": 8, "out_of_range": 3, "closed": 0}.items():
+        assert f'hushmean_rejections_total{{reason="{reason}"}} {count}.0' in metrics
 
 
 @pytest.mark.parametrize(

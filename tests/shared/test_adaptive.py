@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from hushmean.mechanisms.seeded import SeededSource
+from hushmean.methods.adaptive.collect import fit_mean
 from hushmean.methods.collector import choose, estimate
 from hushmean.methods.device import projection_questions
-from hushmean.protocol.tally import Cell, Tally
+from hushmean.methods.evidence import gather_projections
+from hushmean.protocol.tally import Cell, Tally, add_tally
 from hushmean.simulation import Population, collect_tallies
 from hushmean.simulation.sketch import sketch_tallies
 from tests.support.builders import (
@@ -161,3 +163,22 @@ def test_sketched_tallies_behave_like_played_ones():
     assert_same_distribution(
         values_of(sketched), values_of(run_trials(lambda r: r.choice(sample, 5000), 200))
     )
+
+
+@pytest.mark.parametrize("fields", [{}, {"noise": "bounded"}, {"epsilon": 8}, {"epsilon": 0.3}])
+def test_one_false_report_moves_the_estimates_by_at_most_the_stated_amount(fields):
+    spec, source = make_spec(expected_users=USERS, **fields), SeededSource(3)
+    study, tallies = collect_tallies(spec, Population(source.generator.normal(size=USERS)), source)
+
+    def centres(tallies):
+        fit = fit_mean(gather_projections(study, tallies)[0].pool(), 0.95)
+        return np.array([fit.band.value, fit.assumption_free.value])
+
+    for part, question in enumerate(projection_questions(study)):
+        grid = question.probes[0].mechanism
+        reports = sum(tally.count for cell, tally in tallies.items() if cell[:2] == (2, part))
+        limit = (grid.high - grid.low) * (1 + 34 / spec.epsilon) * 1.43 / reports
+        for value in grid.output_range:
+            forged = dict(tallies)
+            add_tally(forged, Cell(2, part, 0, True), Tally(1, (value,), (value**2,)))
+            assert np.abs(centres(forged) - centres(tallies)).max() <= limit

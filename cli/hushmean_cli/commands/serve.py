@@ -17,7 +17,7 @@ def command(host: str, port: int, workers: int) -> None:
       HUSHMEAN_DATABASE_URL     sqlite:///hushmean-server.db, or postgresql://...
       HUSHMEAN_ADMIN_TOKEN      without it, one is made and kept in a file
       HUSHMEAN_RATE_LIMIT       requests a second from one address: 500; 0 is off
-      HUSHMEAN_TRUSTED_PROXIES  whose X-Forwarded-For to believe: loopback
+      HUSHMEAN_TRUSTED_PROXIES  whose X-Forwarded-For to believe: nobody's
 
     \b
     Example:
