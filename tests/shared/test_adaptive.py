@@ -62,6 +62,16 @@ def test_users_on_a_bound(value, side):
     assert all(any(f"{side} bound" in text for text in document.warnings) for document in documents)
 
 
+@pytest.mark.parametrize("zeros", [0.8, 0.96])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_mostly_zeros_in_a_study_too_small_to_see_the_rest(zeros, sign):
+    def draw(random):
+        return sign * random.exponential(4, 6000) * (random.random(6000) > zeros)
+
+    documents = run_trials(draw, TRIALS, epsilon=0.5, bounds=sorted([0, sign * 100]))
+    assert coverage(documents, sign * 4 * (1 - zeros)) >= FLOOR
+
+
 def far_cluster(users):
     return lambda random: random.normal(size=users) + 60 * (random.random(users) < 0.1)
 

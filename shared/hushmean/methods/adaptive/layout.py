@@ -18,6 +18,7 @@ _TAIL_AT_10_000 = 0.09
 _TAIL_POWER = 0.28
 _WIDEST_CORE = 0.8
 """Of the bounds. Past this, rings would cost more than they save."""
+_NARROWEST_CORE_ON_A_PILE = 1 / 14
 _FIRST_RING = 0.5
 """In core widths."""
 _RING_GROWTH = 2.5
@@ -41,6 +42,13 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
         3 if count_strata(spec) > 1 else 1
     )
     low, high = guess.quantile(tail), guess.quantile(1 - tail)
+    # If most users sit on a bound, the mean rests on the others, whom round 1 may not have seen at all.
+    # A core that hugged the pile would claim to know that they are close.
+    hedge, median = _NARROWEST_CORE_ON_A_PILE * (coordinate.high - coordinate.low), guess.quantile(0.5)
+    if median < coordinate.low + guess.cell / 2:
+        low, high = coordinate.low, max(high, coordinate.low + hedge)
+    elif median > coordinate.high - guess.cell / 2:
+        low, high = min(low, coordinate.high - hedge), coordinate.high
     spare = max(0.0, guess.cell - (high - low)) / 2
     low, high = max(low - spare, coordinate.low), min(high + spare, coordinate.high)
     sample = np.array([guess.quantile(probability) for probability in (0.08, 0.25, 0.42, 0.58, 0.75, 0.92)])
