@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 from hushmean.protocol.estimate import Estimate, EstimateDocument
-from hushmean.protocol.limits import check_level
+from hushmean.protocol.limits import check_level, printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 level_option = click.option(
@@ -21,10 +21,6 @@ level_option = click.option(
 )
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.explain import explain
-from hushmean.protocol.limits import check_name
+from hushmean.protocol.limits import check_name, printable
 from hushmean.protocol.report import ENROLMENT_PATTERN, Rejection, Results
 from hushmean_client.core import Enrolment, Steps, logger
 from hushmean_client.device import Device
@@ -36,8 +36,7 @@ class Conversation:
     def sync(self, name: str) -> Steps:
         verdict = yield from self._take_turn(check_name(name))
         # Part of a reason may be the server's own text, which must not forge a line in the app's log.
-        printable = "".join(each if each.isprintable() else " " for each in verdict.reason[:_LONGEST_REASON])
-        verdict = verdict._replace(reason=printable)
+        verdict = verdict._replace(reason=printable(verdict.reason[:_LONGEST_REASON]))
         if verdict.outcome is Outcome.REFUSED and verdict != self._verdicts.get(name):
             logger.warning("study %s: %s", name, verdict.reason)
         self._verdicts[name] = verdict
@@ -50,11 +49,7 @@ class Conversation:
             step = study if isinstance(study, Verdict) else self._answer(study)
         if isinstance(step, Verdict):
             return step
-        verdict = yield from self._deliver(step)
-        if verdict.outcome is Outcome.REFUSED and not step.final and again:
-            # Round 1 ended while its report was on the way. Round 2 is still there to answer.
-            return (yield from self._take_turn(name, again=False))
-        return verdict
+        return (yield from self._deliver(step, again))
 
     def _fetch(self, name: str) -> Generator[Request, Reply, Study | Verdict]:
         etag, known = self._seen.get(name, (None, None))
@@ -92,9 +87,11 @@ class Conversation:
                 return Verdict(Outcome.REFUSED, "the enrolment function did not return a token")
         return step
 
-    def _deliver(self, entry: LedgerEntry) -> Steps:
+    def _deliver(self, entry: LedgerEntry, again: bool) -> Steps:
         self._seen.pop(entry.study, None)  # An ETag kept past a report could link it to the next.
         reply = yield Request(f"/v1/studies/{entry.study}/reports", body=entry.report)
+        if reply.status == 404:
+            return Verdict(Outcome.QUEUED, "the server has no study of this name now; the report is kept")
         try:
             [result] = Results.model_validate_json(reply.body if reply.status == 200 else b"").results
         except ValueError:
@@ -105,6 +102,9 @@ class Conversation:
         if result.code == Rejection.NOT_OPEN:
             return Verdict(Outcome.QUEUED, "the study has not opened yet")
         self._respondent.settle(entry, "rejected")
+        if result.code == Rejection.WRONG_ROUND and not entry.final and again:
+            # Round 1 ended while its report was on the way. Round 2 is still there to answer.
+            return (yield from self._take_turn(entry.study, again=False))
         return Verdict(Outcome.REFUSED, f"the server rejected the report: {result.reason}")
 
 

@@ -27,6 +27,7 @@ CREATE TABLE summaries (
 CREATE TABLE studies (
     study TEXT PRIMARY KEY, spec TEXT NOT NULL, sat_out INTEGER NOT NULL
 ) WITHOUT ROWID;
+CREATE TABLE thresholds (study TEXT PRIMARY KEY, observations INTEGER NOT NULL) WITHOUT ROWID;
 CREATE TABLE ledger (
     study TEXT NOT NULL, round INTEGER NOT NULL, epsilon TEXT NOT NULL, charged_at REAL NOT NULL,
     final INTEGER NOT NULL, status TEXT NOT NULL, report BLOB, PRIMARY KEY (study, round)

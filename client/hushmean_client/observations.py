@@ -101,9 +101,11 @@ def _read(name: str, numbers: object, most_dimensions: int) -> Floats:
 def _to_floats(numbers: object) -> Floats | None:
     if isinstance(numbers, bytearray | memoryview) or np.any(getattr(numbers, "_mask", False)):
         return None
-    array = np.asarray(numbers)
+    # numpy would quietly turn a list's booleans into numbers, so a list's items are checked one by one.
+    array = np.asarray(numbers, dtype=object if isinstance(numbers, list | tuple) else None)
+    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else None
     if array.dtype.kind in "iuf" or (
-        array.dtype.kind == "O" and all(isinstance(item, Real | Decimal) for item in array.flat)
+        kinds is not None and bool not in kinds and all(issubclass(kind, Real | Decimal) for kind in kinds)
     ):
         return array.astype(np.float64, copy=False)
     return None

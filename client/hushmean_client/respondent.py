@@ -70,8 +70,9 @@ class Respondent:
             list_questions(study, round_number)
         except (MismatchError, BroadcastError) as error:
             return Verdict(Outcome.REFUSED, str(error))
-        if held is None or held[1].count < spec.min_observations:
-            return Verdict(Outcome.WAITING, f"the study needs {spec.min_observations} or more observations")
+        needed = _pin_threshold(connection, spec)
+        if held is None or held[1].count < needed:
+            return Verdict(Outcome.WAITING, f"the study needs {needed} or more observations")
         if sat_out is None:
             sat_out = _draw_cohort(connection, study)
         if round_number == 1 and sat_out:
@@ -103,6 +104,15 @@ def _recall_cohort(connection: sqlite3.Connection, spec: StudySpec) -> bool | No
         return bool(row[1]) if row and StudySpec.model_validate_json(row[0]) == spec else None
     except ValueError:
         raise StateError(f"the state file is damaged: the spec of {spec.name!r} cannot be read") from None
+
+
+def _pin_threshold(connection: sqlite3.Connection, spec: StudySpec) -> int:
+    """The first `min_observations` seen. A server that could lower it step by step would learn the count."""
+    connection.execute("INSERT OR IGNORE INTO thresholds VALUES (?, ?)", (spec.name, spec.min_observations))
+    [needed] = connection.execute(
+        "SELECT observations FROM thresholds WHERE study = ?", (spec.name,)
+    ).fetchone()
+    return int(needed)
 
 
 def _draw_cohort(connection: sqlite3.Connection, study: Study) -> bool:

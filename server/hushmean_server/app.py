@@ -41,7 +41,7 @@ def create_app(settings: Settings | None = None, clock: Clock = lambda: datetime
     api.state.service = service
     for routes in (studies, estimates, tokens, health, pages):
         api.include_router(routes.router)
-    for refusal in (ProblemError, HTTPException, RequestValidationError, InputError):
+    for refusal in (ProblemError, HTTPException, RequestValidationError, InputError, Exception):
         api.add_exception_handler(refusal, _answer_problem)
     complete_schema(api)
     return Gateway(api, service, settings.rate_limit)
@@ -56,5 +56,8 @@ async def _answer_problem(_: Request, error: Exception) -> Response:
         return error.to_response()
     if isinstance(error, HTTPException):
         return ProblemError(error.status_code, error.detail, dict(error.headers or {})).to_response()
-    detail = explain(error.errors()) if isinstance(error, RequestValidationError) else str(error)
-    return ProblemError(422, detail).to_response()
+    if isinstance(error, RequestValidationError):
+        return ProblemError(422, explain(error.errors())).to_response()
+    if isinstance(error, InputError):
+        return ProblemError(422, str(error)).to_response()
+    return ProblemError(500, "the server failed").to_response()  # Raised again, for the gateway to log.

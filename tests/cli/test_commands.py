@@ -127,6 +127,11 @@ def test_an_error_is_one_line_that_names_the_cause(hushmean, file, extra, cause)
     assert line.startswith("error: ") and cause in line
 
 
+def test_plan_warns_when_its_interval_would_not_hold(hushmean):
+    arguments = ["--spread", 1.5, "--users", 1000, "--method", "paper", "--tau", 0.1, "--json"]
+    assert "no clear peak" in json.loads(hushmean("plan", *STUDY, *arguments))["warnings"][0]
+
+
 def test_errors_without_a_file(hushmean):
     assert "is the server running" in hushmean(
         "study", "list", "--server", f"http://127.0.0.1:{free_port()}", fails=True

@@ -107,3 +107,12 @@ def test_the_servers_words_cannot_forge_a_log_line(caplog):
     reply = {"results": [{"status": "rejected", "reason": "no\nCRITICAL forged"}]}
     play(measuring(), on_report=lambda: httpx.Response(200, json=reply))
     assert caplog.messages == ["study s: the server rejected the report: no CRITICAL forged"]
+
+
+def test_counting_min_observations_down_does_not_reveal_the_count():
+    study = measuring(epsilon=0.001)
+    lowered = [
+        study.model_copy(update={"spec": study.spec.model_copy(update={"min_observations": n})})
+        for n in range(20, 0, -2)
+    ]
+    assert play(*lowered)[0].bodies == []

@@ -37,7 +37,15 @@ def test_single_values_and_arrays_fold_into_one_mean(client):
 
 
 BAD = [float("nan"), float("inf"), 10**400, 1e200, "777", b"777", None, True, 777j, object(), [777, None]]
-BAD += [[777.0, float("nan")], [[777, 1]], [777, [1]], np.ma.array([777.0], mask=True), {"a": "777"}, {}]
+BAD += [
+    [True, 777.0],
+    [777.0, float("nan")],
+    [[777, 1]],
+    [777, [1]],
+    np.ma.array([777.0], mask=True),
+    {"a": "777"},
+    {},
+]
 
 
 @pytest.mark.parametrize("value", BAD, ids=range(len(BAD)))

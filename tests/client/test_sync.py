@@ -54,6 +54,19 @@ def test_a_report_too_late_for_round_1_goes_on_to_round_2():
         assert [entry.status for entry in client.ledger()] == ["rejected", "accepted"]
 
 
+def test_any_other_rejection_in_round_1_reaches_the_app():
+    server = MockServer(locating(**PAPER))
+    server.on_report = lambda: httpx.Response(
+        200, json={"results": [{"status": "rejected", "code": "enrolment", "reason": "spent"}]}
+    )
+    with server.client() as client:
+        client.record("s", 1.0)
+        assert (client.sync("s"), client.reason("s")) == (
+            Outcome.REFUSED,
+            "the server rejected the report: spent",
+        )
+
+
 def test_an_adaptive_device_draws_its_cohort_once_and_answers_one_round():
     server, first, second, devices = MockServer(None), locating(), measuring(), 300
     for _ in range(devices):

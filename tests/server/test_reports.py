@@ -106,10 +106,17 @@ def test_other_errors_are_problem_documents_too(each_api):
     )
     api.create()
     assert_problem(api.admin.get("/v1/studies/s/estimate?level=nan"), 422, "level")
+    assert_problem(api.admin.get("/v1/studies/s/estimate?level=1e-17"), 422, "level")
     assert_problem(api.anyone.get("/nowhere"), 404)
     assert_problem(api.anyone.get("/v1/studies/%00"), 404)
     assert_problem(api.post(bits_report(), name="%00"), 404)
     assert_problem(api.anyone.get(PATH), 405)
+
+
+def test_a_bug_is_a_problem_document_that_reveals_nothing(api, monkeypatch):
+    api.create()
+    monkeypatch.setattr("hushmean_server.routes.estimates.describe_histograms", lambda *_: {}["secret"])
+    assert_problem(api.admin.get("/v1/studies/s/histograms"), 500, "the server failed")
 
 
 def test_overload_is_503_and_passes(api, monkeypatch):

@@ -72,6 +72,25 @@ def test_mostly_zeros_in_a_study_too_small_to_see_the_rest(zeros, sign):
     assert coverage(documents, sign * 4 * (1 - zeros)) >= FLOOR
 
 
+@pytest.mark.parametrize(
+    ("users", "rate"), [(5000, 0.05), (5000, 0.1), (5000, 0.95), (20_000, 0.03), (100_000, 0.01)]
+)
+@pytest.mark.parametrize("yes", [1, 100])
+def test_a_rare_yes_or_no(users, rate, yes):
+    documents = run_trials(lambda r: yes * (r.random(users) < rate), TRIALS, bounds=[0, yes])
+    assert coverage(documents, yes * rate) >= FLOOR
+
+
+def test_one_common_value_inside_loose_bounds_is_warned_of():
+    documents = run_trials(lambda r: r.random(20_000) < 0.03, 20, bounds=[-1, 2])
+    assert all(any("nearly one value" in text for text in each.warnings) for each in documents)
+
+
+def test_a_column_with_no_reports_claims_no_precision():
+    [document] = run_trials(lambda r: r.normal(size=(60, 64)), 1, columns=[str(i) for i in range(64)])
+    assert min(each.std_error for each in document.estimates) > 0.1
+
+
 def far_cluster(users):
     return lambda random: random.normal(size=users) + 60 * (random.random(users) < 0.1)
 
@@ -148,6 +167,7 @@ def test_disagreement_is_warned_of():
 
 
 def test_too_few_reports_and_a_stuck_round_are_explained():
+    assert "opens at" in estimate(locating().model_copy(update={"accepting": False}), {}).warnings[0]
     assert "stuck" in estimate(locating(), {}).warnings[0]
     [document] = run_trials(lambda r: r.normal(size=20), 1)
     assert document.estimates == [] and "min_reports is 30" in document.warnings[0]

@@ -50,8 +50,8 @@ def test_a_regression_that_nobody_can_fit_says_so():
     "method", [{}, {"method": "paper", "tau": 3.0, "epsilon": 4}], ids=["adaptive", "paper"]
 )
 def test_cluster_robust_interval_covers_where_the_naive_one_does_not(method):
-    source, users, robust, naive = SeededSource(0), 30_000, [], []
-    spec = make_spec(groups=GROUPS, expected_users=users, bounds=[-30, 30], min_reports=5000, **method)
+    source, users, robust, naive = SeededSource(0), 60_000, [], []
+    spec = make_spec(groups=GROUPS, expected_users=users, bounds=[-30, 30], min_reports=10_000, **method)
     for _ in range(400):
         groups = source.generator.integers(30, size=users)
         values = source.generator.normal(0, 2, 30)[groups] + source.generator.normal(size=users)

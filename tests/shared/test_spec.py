@@ -4,6 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from hushmean.methods.device import histogram_questions
+from hushmean.models.coordinates import point_name
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.explain import explain
 from hushmean.protocol.spec import MAX_BITS
@@ -34,6 +35,9 @@ from tests.support.builders import locating, make_spec
         ({"columns": [str(i) for i in range(65)]}, "at most 64"),
         ({"kind": "curve", "groups": ["a", "b"]}, "'mean' only"),
         ({"kind": "curve", "points": [2]}, "within the design range"),
+        ({"opens_at": "2030"}, "date and time"),
+        ({"groups": ["a"]}, "at least two"),
+        ({"groups": ["a", "\u202eb"]}, "printable"),
         ({"bandwidth": 0.1}, "'curve' only"),
         ({"opens_at": "2030-01-02T00:00Z", "round1_deadline": "2030-01-01T00:00Z"}, "that order"),
         ({"round1_deadline": "2030-01-01T00:00"}, "timezone"),
@@ -51,6 +55,11 @@ def test_the_papers_bins_cover_the_bounds(tau):
     bins = question.probes[0].mechanism
     assert bins.low <= -10 and bins.high >= 10 and bins.size <= MAX_BITS
     assert (bins.high - bins.low) / bins.cells == pytest.approx(2 * tau)
+
+
+def test_ordinary_labels_and_close_points_keep_their_names():
+    assert make_spec(groups=["St\u00a0Ives", "\u0645\u06cc\u200c\u0631\u0648\u0645"]).groups
+    assert point_name(1.7e12 + 1) == "f(1700000000001)"
 
 
 def test_a_study_from_a_newer_server_still_reads():

@@ -5,7 +5,7 @@ import click
 from hushmean.protocol.admin import ForecastRequest
 from hushmean.simulation.forecast import find_users, forecast
 from hushmean_cli.options import epsilon_option, method_options
-from hushmean_cli.output import json_option, level_option, rounded
+from hushmean_cli.output import json_option, level_option, print_warnings, rounded
 
 
 @click.command()
@@ -43,3 +43,4 @@ def command(users: int | None, width: float | None, as_json: bool, **fields: Any
         f"{rounded(result.width, result.error)} wide, "
         f"and a typical error of {rounded(result.error, result.error)}."
     )
+    print_warnings(result.warnings)

@@ -87,10 +87,11 @@ async function preview(spec, spread) {
   if (!(bounds[0] < bounds[1] && spread > 0 && epsilon >= 0.001 && epsilon <= 20 && (method !== "paper" || tau > 0))) {
     return note("Fill in the bounds, ε and a spread to see it.");
   }
-  const { width } = await call("POST", "v1/forecasts", { epsilon, bounds, spread, users, columns, method, tau, noise });
+  const { width, warnings } = await call("POST", "v1/forecasts", { epsilon, bounds, spread, users, columns, method, tau, noise });
   return [
     el("p", { class: "figure" }, `± ${rounded(width / 2, width / 2)}`),
     note(`A 95% interval about ${rounded(width, width / 2)} wide, if users' averages are bell-shaped and independent.`),
+    warnings.map((text) => el("p", { class: "warning" }, text)),
   ];
 }
 

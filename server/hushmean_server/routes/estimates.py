@@ -34,7 +34,7 @@ Readable = Annotated[StudyRow, Depends(_readable_study)]
 
 @router.get("/studies/{name}/estimate")
 async def read_estimate(
-    service: Services, row: Readable, level: Annotated[float, Query(gt=0, lt=1)] = 0.95
+    service: Services, row: Readable, level: Annotated[float, Query(ge=0.01, lt=1)] = 0.95
 ) -> EstimateDocument:
     """For the admin and readers, or anyone if the study is public."""
 

@@ -59,7 +59,9 @@ def estimate(study: Study, tallies: Tallies, level: float = 0.95) -> EstimateDoc
     spec = study.spec
     reports = ReportCounts(round1=count_reports(tallies, 1), round2=count_reports(tallies, 2))
     estimates: list[Estimate] = []
-    if study.state == "locating":
+    if study.state == "locating" and not study.accepting:
+        warnings = [f"No estimate yet: the study opens at {spec.opens_at}."]
+    elif study.state == "locating":
         warnings = [
             f"No estimate yet: the study is waiting in round 1, with {reports.round1:,} of the "
             f"{study.opening.target:,} reports that end it. If fewer users take part than expected_users, "

@@ -60,6 +60,7 @@ def normal_reach(level: float) -> float:
 def plain_band(shares: Shares, level: float) -> Band:
     """The sum of the mean projections: unbiased for the mean of the values clipped to the layout."""
     seen = shares.counts > 0
-    error = float(np.sqrt(shares.widths**2 @ shares.mean_variances))
-    reach = normal_reach(level) * error + float(shares.widths[~seen].sum()) / 2
+    noise = float(np.sqrt(shares.widths**2 @ shares.mean_variances))
+    unknown = float(shares.widths[~seen].sum()) / 2  # An interval with no reports could hold anything.
+    error, reach = noise + unknown / normal_reach(0.95), noise * normal_reach(level) + unknown
     return Band(shares.low + float(shares.widths @ shares.means), error, reach, reach, shares.widths * seen)

@@ -64,7 +64,7 @@ def count_strata(spec: StudySpec) -> int:
 
 
 def point_name(point: float) -> str:
-    return f"f({point:.12g})"
+    return f"f({point:.15g})"
 
 
 def encode(spec: StudySpec, population: Population) -> tuple[Floats, Ints]:

@@ -24,18 +24,13 @@ class Reading:
 
     def fit(self, coordinate: int, name: str, stratum_weights: Floats | None = None) -> Fit:
         fit = self.fit_mean(self.projections[coordinate].pool(stratum_weights), self.level)
-        if self._disagrees(fit):
+        free = fit.assumption_free
+        if free and abs(free.value - fit.band.value) > normal_reach(_BEYOND_CHANCE) * free.std_error:
             self.warnings.append(
                 f"The two intervals for {name} disagree, which suggests users far from the rest. "
                 "Rely on the assumption-free one."
             )
         return fit
-
-    def _disagrees(self, fit: Fit) -> bool:
-        if (free := fit.assumption_free) is None:
-            return False
-        ignorance = free.above - normal_reach(self.level) * free.std_error
-        return abs(free.value - fit.band.value) > ignorance + normal_reach(_BEYOND_CHANCE) * free.std_error
 
 
 def estimate_means(reading: Reading) -> list[Estimate]:

@@ -64,7 +64,7 @@ class ForecastRequest(_Request):
     method: Literal["adaptive", "paper"] = "adaptive"
     tau: Positive | None = None
     noise: Literal["laplace", "bounded"] = "laplace"
-    level: float = Field(0.95, gt=0, lt=1)
+    level: float = Field(0.95, ge=0.01, lt=1)
 
 
 class Forecast(Document):
@@ -74,6 +74,7 @@ class Forecast(Document):
     width: float = Field(description="The median width of the interval.")
     error: float = Field(description="The root mean squared error.")
     level: float
+    warnings: list[str] = Field(description="Those that most of the simulated studies drew.")
 
 
 class Problem(Document):

@@ -9,6 +9,9 @@ _LONGEST_PLACE = 80
 
 def explain(errors: Sequence[Mapping[str, Any]]) -> str:
     """Name the first few causes in pydantic's `errors()`, without quoting the input."""
+    # A list whose entry failed is also reported as too short, which would only mislead.
+    parents = {tuple(error["loc"][:-1]) for error in errors}
+    errors = [error for error in errors if not (error["type"] == "too_short" and error["loc"] in parents)]
     causes = []
     for error in errors[:_MOST_CAUSES]:
         place = ".".join(str(step) for step in error["loc"])[:_LONGEST_PLACE]

@@ -1,6 +1,7 @@
 """What a name, a label and a number may be. Free of pydantic, so that recording does not load it."""
 
 import re
+import unicodedata
 
 from hushmean.errors import InputError
 
@@ -8,6 +9,15 @@ LARGEST_NUMBER = 1e100
 """Keeps every square and sum far from overflow."""
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+_JOINERS = "\u200c\u200d"
+
+
+def printable(text: str) -> str:
+    """With a space for each character that could move a cursor or reorder a line."""
+    return "".join(
+        each if each.isprintable() or each in _JOINERS or unicodedata.category(each) == "Zs" else " "
+        for each in text
+    )
 
 
 def check_name(name: str) -> str:
@@ -20,12 +30,12 @@ def check_name(name: str) -> str:
 
 
 def check_label(label: str) -> str:
-    if not (isinstance(label, str) and 0 < len(label) <= 100 and label.isprintable() and label.strip()):
+    if not (isinstance(label, str) and 0 < len(label) <= 100 and label.strip() and printable(label) == label):
         raise InputError("a label is 1 to 100 printable characters")
     return label
 
 
 def check_level(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError("level must be between 0 and 1, such as 0.95")
+    if not 0.01 <= level < 1:
+        raise InputError("level must be at least 0.01 and below 1, such as 0.95")
     return level

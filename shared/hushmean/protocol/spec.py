@@ -1,6 +1,7 @@
 """What a study measures, and at what cost. A spec that validates can be run."""
 
 import math
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -57,7 +58,7 @@ class StudySpec(Document):
         None, min_length=1, max_length=MAX_COLUMNS, description="A vector's columns, or the covariates."
     )
     groups: tuple[Label, ...] | None = Field(
-        None, min_length=2, max_length=MAX_GROUP_MEANS, description="Public labels, such as sites."
+        None, min_length=1, max_length=MAX_GROUP_MEANS, description="Public labels, such as sites."
     )
     design: Range | None = Field(None, description="A curve's public range of design points.")
     points: tuple[Number, ...] | None = Field(
@@ -123,6 +124,13 @@ class StudySpec(Document):
             raise ValueError("holds the same entry twice; remove one")
         return items
 
+    @field_validator("opens_at", "round1_deadline", "round2_deadline")
+    @classmethod
+    def _check_time(cls, time: datetime | None) -> datetime | None:
+        if time and time.year <= 1970:  # A bare number is read as Unix seconds.
+            raise ValueError("must be a date and time with a zone, such as 2030-01-31T12:00:00Z")
+        return time
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_kind()
@@ -138,6 +146,8 @@ class StudySpec(Document):
             raise ValueError("a regression needs its covariates named in columns")
         if self.kind == "regression" and "intercept" in self.names[1:]:
             raise ValueError("a regression has its own intercept; give that column another name")
+        if self.groups and len(self.groups) < 2:
+            raise ValueError("groups needs at least two labels; with one, leave it out")
         if self.groups and self.kind != "mean":
             raise ValueError("groups go with kind 'mean' only")
         if len(self.groups or ()) * len(self.names) > MAX_GROUP_MEANS:

@@ -1,6 +1,7 @@
 """What a study of bell-shaped data can expect, before it is run."""
 
 import math
+from collections import Counter
 
 import numpy as np
 from pydantic import ValidationError
@@ -25,15 +26,23 @@ def forecast(request: ForecastRequest) -> Forecast:
     spec, source = _one_column_spec(request), SeededSource(0)
     low, high = request.bounds
     margin = min(3 * request.spread, (high - low) / 2)
-    widths, errors = [], []
+    widths, errors, warned = [], [], Counter[str]()
     for place in np.linspace(low + margin, high - margin, _TRIALS):
         centre = place if request.centre is None else request.centre
         sample = np.clip(centre + request.spread * _BELL, low, high)
-        for result in estimate(*sketch_tallies(spec, sample[:, None], source), request.level).estimates:
+        document = estimate(*sketch_tallies(spec, sample[:, None], source), request.level)
+        warned.update(document.warnings)
+        for result in document.estimates:
             widths.append(result.ci_high - result.ci_low)
             errors.append(result.value - sample.mean())
     error = math.sqrt(np.mean(np.square(errors)))
-    return Forecast(users=request.users, width=float(np.median(widths)), error=error, level=request.level)
+    return Forecast(
+        users=request.users,
+        width=float(np.median(widths)),
+        error=error,
+        level=request.level,
+        warnings=[text for text, count in warned.items() if count > _TRIALS / 2],
+    )
 
 
 def find_users(request: ForecastRequest, width: float) -> Forecast:

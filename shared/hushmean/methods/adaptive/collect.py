@@ -54,12 +54,18 @@ def fit_mean(shares: Shares, level: float) -> Fit:
 
 def list_warnings(shares: Shares, histograms: list[BitCounts]) -> list[str]:
     ends = {"lower": (0, shares.low), "upper": (-1, shares.layout.intervals[-1].high)}
-    return [
+    warnings = [
         f"Users pile up at or near the {side} bound, {bound:g}. Averages beyond it count as {bound:g}, so "
-        "unless it is a hard limit the true mean lies further that way: run a study with wider bounds."
+        "if any can be beyond it, the true mean lies further that way. If it is a hard limit, all is well."
         for side, (end, bound) in ends.items()
         if _is_crowded(shares, histograms, end)
     ]
+    if shares.widths[shares.layout.core] < 2 * shares.widths.sum() / FINEST:
+        warnings.append(
+            "Most users share nearly one value, next to the width of the bounds. If others may lie far from "
+            "it, as with yes-or-no answers or counts, rely on the assumption-free interval."
+        )
+    return warnings
 
 
 def _information(spec: StudySpec) -> float:

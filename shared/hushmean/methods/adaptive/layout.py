@@ -44,7 +44,10 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     low, high = guess.quantile(tail), guess.quantile(1 - tail)
     # If most users sit on a bound, the mean rests on the others, whom round 1 may not have seen at all.
     # A core that hugged the pile would claim to know that they are close.
-    hedge, median = _NARROWEST_CORE_ON_A_PILE * (coordinate.high - coordinate.low), guess.quantile(0.5)
+    # Bounds of 0 and 1 suggest yes-or-no data, whose others are on the far bound.
+    yes_or_no = (coordinate.low, coordinate.high) == (0, 1)
+    hedge = 1.0 if yes_or_no else _NARROWEST_CORE_ON_A_PILE * (coordinate.high - coordinate.low)
+    median = guess.quantile(0.5)
     if median < coordinate.low + guess.cell / 2:
         low, high = coordinate.low, max(high, coordinate.low + hedge)
     elif median > coordinate.high - guess.cell / 2:

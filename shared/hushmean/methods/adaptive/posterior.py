@@ -26,12 +26,13 @@ _CORE_PRIOR = _SHARES * (1 - _SHARES) + 0.002
 
 
 def posterior_band(shares: Shares, level: float) -> Band:
-    draws, noise = _sample_shares(shares)
+    draws, noise, say = _sample_shares(shares)
     totals = shares.widths @ draws
     tail = max((1 - level) / 2, _RAREST_TAIL)
-    lowest, least, median, most, highest = np.quantile(totals, [tail, 0.025, 0.5, 0.975, 1 - tail]).tolist()
+    lowest, least, most, highest = np.quantile(totals, [tail, 0.025, 0.975, 1 - tail]).tolist()
+    median = float(np.quantile(totals, 0.5, weights=say, method="inverted_cdf"))
     stretch = normal_reach(level) / normal_reach(1 - 2 * tail)  # For levels past the reach of the paths.
-    below, above = (median - lowest) * stretch, (highest - median) * stretch
+    below, above = max(median - lowest, 0) * stretch, max(highest - median, 0) * stretch
     # No quantile is ever exactly a bound, though every user can be. If the core allows that, so do we.
     core, last = shares.layout.core, len(shares.means) - 1
     doubt = normal_reach(level) * float(np.sqrt(shares.mean_variances[core]))
@@ -47,18 +48,18 @@ def posterior_band(shares: Shares, level: float) -> Band:
     return Band(shares.low + median, (most - least) / (2 * normal_reach(0.95)), below, above, gradient)
 
 
-def _sample_shares(shares: Shares) -> tuple[Floats, Floats]:
-    """Each interval's share along every path, and the variance of its measurement."""
+def _sample_shares(shares: Shares) -> tuple[Floats, Floats, Floats]:
+    """Each interval's share along every path, the variance of its measurement, and each path's say."""
     noise = _measurement_variances(shares)
     surprise = (shares.means[:, None] - _SHARES) ** 2 / (noise + _BLUR) + np.log(noise + _BLUR)
     # The floor keeps tallies that no falling curve could give, such as forged ones, from leaving no path.
     likelihoods = np.exp((surprise.min(axis=1, keepdims=True) - surprise) / 2) + 1e-60
-    states = _sample_states(shares, likelihoods)
+    states, say = _sample_states(shares, likelihoods)
     state_noise = np.take_along_axis(noise, states, axis=1)
     trust = _BLUR[states] / (_BLUR[states] + state_noise)
     draws = _SHARES[states] + trust * (shares.means[:, None] - _SHARES[states])
     draws += np.sqrt(trust * state_noise) * ndtri(_fixed_points()[-len(states) :])
-    return draws, state_noise.mean(axis=1)
+    return draws, state_noise.mean(axis=1), say
 
 
 def _measurement_variances(shares: Shares) -> Floats:
@@ -72,7 +73,7 @@ def _measurement_variances(shares: Shares) -> Floats:
     return np.array(rows) / np.maximum(shares.counts, 1e-9)[:, None]
 
 
-def _sample_states(shares: Shares, likelihoods: Floats) -> Ints:
+def _sample_states(shares: Shares, likelihoods: Floats) -> tuple[Ints, Floats]:
     core, points = shares.layout.core, _fixed_points()
     widths = shares.widths / shares.widths[core]
     # On the left, the share beyond a ring is one minus its mean projection: the grid reversed.
@@ -80,8 +81,11 @@ def _sample_states(shares: Shares, likelihoods: Floats) -> Ints:
     right = _Side(widths[core + 1 :], likelihoods[core + 1 :], skewed=core == 0)
     chances = _CORE_PRIOR * likelihoods[core] * left.support[::-1] * right.support
     start = _pick(chances[None], np.zeros(_PATHS, dtype=np.int64), points[0])
-    leftward = [_STATES - 1 - states for states in left.sample(_STATES - 1 - start, points[1::2])]
-    return np.array([*leftward[::-1], start, *right.sample(start, points[2::2])])
+    leftward, left_say = left.sample(_STATES - 1 - start, points[1::2])
+    rightward, right_say = right.sample(start, points[2::2])
+    return np.array(
+        [*(_STATES - 1 - states for states in leftward[::-1]), start, *rightward]
+    ), left_say * right_say
 
 
 class _Side:
@@ -98,12 +102,12 @@ class _Side:
         self.support: Floats = self._tails.sum(axis=1)
         """How well each state of the core explains this side."""
 
-    def sample(self, states: Ints, points: Floats) -> list[Ints]:
+    def sample(self, states: Ints, points: Floats) -> tuple[list[Ints], Floats]:
         tails, path = _pick(self._tails, states, points[0]), []
         for step, uniforms in zip(self._steps, points[1:], strict=False):
             states = _pick(step.reshape(-1, _STATES), tails * _STATES + states, uniforms)
             path.append(states)
-        return path
+        return path, np.array([tail.say for tail in TAILS.values()])[tails]
 
 
 def _pick(chances: Floats, rows: Ints, uniforms: Floats) -> Ints:

@@ -1,6 +1,6 @@
 """How the share of users beyond a ring is expected to fall outward. This is all that the estimate assumes.
 
-A side of the core has one of five kinds of tail, and the reports decide which. Falls are in log odds.
+A side of the core has one of six kinds of tail, and the reports decide which. Falls are in log odds.
 docs/method.md says how the numbers were chosen.
 """
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import gammainc
+from scipy.special import expit, gammainc, logit
 
 from hushmean.arrays import Floats
 
@@ -33,6 +33,9 @@ class Tail(NamedTuple):
     shape: float = 3.5
     level_chance: float = _LEVEL_CHANCE
     """The chance of next to no fall: a stretch where nobody is."""
+    first_level_chance: float = _LEVEL_CHANCE
+    say: float = 1.0
+    """Its weight in the estimate. A tail that is costly to assume wrongly counts mainly in the interval."""
 
 
 TAILS = {
@@ -43,20 +46,32 @@ TAILS = {
     "far cluster": Tail(
         0.005, 0.005, first_fall=2.0, slope=2.5, steepening=0, first_shape=3, shape=1, level_chance=0.7
     ),
+    "yes or no": Tail(
+        0, 8.0, first_fall=1, slope=1, steepening=0, level_chance=0.95, first_level_chance=0.95, say=0.003
+    ),
 }
+_NEARLY_EMPTY = 0.12
 _CLIFF_CHANCE = 0.04
 _CLIFF_FALL = 6.0
 _FALLS = LOG_ODDS - LOG_ODDS[0]
 
 
 def tail_odds(skewed: bool) -> Floats:
-    return np.array([tail.odds_if_skewed if skewed else tail.odds for tail in TAILS.values()])
+    """For each state of the core, the odds of each tail."""
+    odds = np.array(
+        [[tail.odds_if_skewed if skewed else tail.odds for tail in TAILS.values()]] * len(LOG_ODDS)
+    )
+    # A nearly empty core on a bound means a pile there, and then the few others may well be on the far bound.
+    odds[:, list(TAILS).index("yes or no")] *= expit(3 * (logit(_NEARLY_EMPTY) - LOG_ODDS))
+    return odds
 
 
 def list_transitions(widths: Floats) -> list[Floats]:
     """For rings of these widths, in core widths: the chance of each move, by tail, state and next state."""
     distances = np.diff(np.log(0.5 + np.cumsum(widths) - widths / 2))
-    falls = [[_spread_fall(tail.first_fall, tail.first_shape, _LEVEL_CHANCE) for tail in TAILS.values()]]
+    falls = [
+        [_spread_fall(tail.first_fall, tail.first_shape, tail.first_level_chance) for tail in TAILS.values()]
+    ]
     for ring, distance in enumerate(distances):
         falls.append(
             [
@@ -73,7 +88,7 @@ def _spread_fall(mean: float, shape: float, level_chance: float) -> Floats:
     """The chance of falling by each number of states."""
     chances: Floats = np.diff(gammainc(shape, (_FALLS + STEP / 2) * shape / mean), prepend=0)
     chances *= 1 - level_chance - _CLIFF_CHANCE
-    chances[:2] += level_chance * np.array([0.7, 0.3])
+    chances[:2] += level_chance * np.array([0.85, 0.15])
     chances += _CLIFF_CHANCE * np.exp(-_FALLS / _CLIFF_FALL) * STEP / _CLIFF_FALL
     return chances
 
