@@ -12,6 +12,6 @@ async def check_liveness() -> None:
     return None
 
 
-@app.post("/v1/studies/{name}/reports")
+@app.post("/v1/studies/{name}/reports", response_model=None)
 async def validate(name: str, batch: Batch) -> dict[str, list[dict[str, str]]]:
     return {"results": [{"status": "accepted"}]}

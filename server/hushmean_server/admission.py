@@ -2,12 +2,12 @@
 
 from datetime import datetime
 from functools import lru_cache
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from hushmean.methods.intake import Gate, tally_reports
-from hushmean.protocol.report import Rejection, Report, Result, rejected
+from hushmean.methods.intake import Gate, Submission, tally_reports
+from hushmean.protocol.report import Rejection, Result, rejected
 from hushmean_server.rounds import is_overdue
 from hushmean_server.storage import enrolments, report_ids, studies, tallies
 from hushmean_server.storage.database import Database
@@ -24,7 +24,7 @@ class Receipt(NamedTuple):
     ends_round: bool
 
 
-def admit(database: Database, name: str, items: list[Report | Result], now: datetime) -> Receipt:
+def admit(database: Database, name: str, items: list[Submission | Result], now: datetime) -> Receipt:
     with database.write() as connection:
         row = studies.hold(connection, name)
         study = row.view(now)
@@ -42,17 +42,17 @@ def _gate(row: StudyRow, accepting: bool) -> Gate:
 
 
 def _judge(
-    connection: Connection, row: StudyRow, gate: Gate, items: list[Report | Result]
-) -> tuple[list[Result], list[Report]]:
+    connection: Connection, row: StudyRow, gate: Gate, items: list[Submission | Result]
+) -> tuple[list[Result], list[Submission]]:
     """Each item's result, and the reports to count."""
     results: list[Result] = []
     first: dict[str, int] = {}
-    reports: dict[str, Report] = {}
+    reports: dict[str, Submission] = {}
     repeats: dict[int, str] = {}
     late: dict[int, str] = {}
     for index, item in enumerate(items):
-        if type(item) is not Report:
-            results.append(cast(Result, item))
+        if not isinstance(item, Submission):
+            results.append(item)
             continue
         key, rejection = item.id.lower(), gate.check(item)
         results.append(rejection or ACCEPTED)

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails, from_json
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope
 
+from hushmean.methods.intake import Submission
 from hushmean.protocol.explain import explain
 from hushmean.protocol.report import MAX_BATCH, Batch, Rejection, Report, Result, rejected
 from hushmean_server.limits import BODY_SECONDS, MAX_BODY_BYTES, Claim
@@ -46,10 +47,10 @@ def parse(model: type[Model], body: bytes) -> Model:
         raise _refusal(_causes(error)) from None
 
 
-def parse_reports(body: bytes) -> list[Report | Result]:
+def parse_reports(body: bytes) -> list[Submission | Result]:
     """One malformed report is rejected by itself, so that it cannot sink the rest of a batch."""
     try:
-        return list(_validate(Batch, body).reports)
+        return list(map(Submission.of, _validate(Batch, body).reports))
     except ValidationError as error:
         if whole := [cause for cause in _causes(error) if len(cause["loc"]) < 2]:
             raise _refusal(whole) from None
@@ -59,9 +60,9 @@ def parse_reports(body: bytes) -> list[Report | Result]:
     return [_parse_report(item) for item in items]
 
 
-def _parse_report(item: object) -> Report | Result:
+def _parse_report(item: object) -> Submission | Result:
     try:
-        return Report.model_validate(item)
+        return Submission.of(Report.model_validate(item))
     except ValidationError as error:
         return rejected(Rejection.MALFORMED, explain(_causes(error)))
 

@@ -20,7 +20,7 @@ from hushmean_server.service import Service
 _REPORTS_PATH = re.compile(r"/v1/studies/([^/]+)/reports")
 _UNLIMITED_PATHS = {"/healthz", "/readyz"}
 _REQUEST_BYTES = 16_384
-_PARSED_REPORT_BYTES = 700
+_PARSED_REPORT_BYTES = 400
 _ACCEPTED_JSON = b'{"status":"accepted"}'
 _SECURITY_HEADERS = [
     (b"x-content-type-options", b"nosniff"),

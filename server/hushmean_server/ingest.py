@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import NamedTuple
 
-from hushmean.protocol.report import Report, Result
+from hushmean.methods.intake import Submission
+from hushmean.protocol.report import Result
 from hushmean_server.admission import Receipt, admit
 from hushmean_server.metrics import Metrics
 from hushmean_server.problems import ProblemError
@@ -17,7 +18,7 @@ _MOST_REPORTS_A_GROUP = 64_000
 
 
 class _Waiting(NamedTuple):
-    items: list[Report | Result]
+    items: list[Submission | Result]
     receipt: asyncio.Future[Receipt]
 
 
@@ -30,7 +31,7 @@ class Ingest:
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="hushmean-writer")
         self._draining: asyncio.Task[None] | None = None
 
-    async def submit(self, name: str, items: list[Report | Result]) -> list[Result]:
+    async def submit(self, name: str, items: list[Submission | Result]) -> list[Result]:
         """Returns once the accepted reports are on disk."""
         while (receipt := await self._enqueue(name, items)).results is None:
             await asyncio.to_thread(self._rounds.settle, name)
@@ -45,7 +46,7 @@ class Ingest:
             await self._draining
         self._writer.shutdown()
 
-    def _enqueue(self, name: str, items: list[Report | Result]) -> asyncio.Future[Receipt]:
+    def _enqueue(self, name: str, items: list[Submission | Result]) -> asyncio.Future[Receipt]:
         waiting = _Waiting(items, asyncio.get_running_loop().create_future())
         self._queues.setdefault(name, deque()).append(waiting)
         if self._draining is None or self._draining.done():
@@ -79,7 +80,7 @@ class Ingest:
                 waiting.receipt.set_result(Receipt(results and results[start:end], ends_round))
             start = end
 
-    def _admit(self, name: str, items: list[Report | Result]) -> Receipt:
+    def _admit(self, name: str, items: list[Submission | Result]) -> Receipt:
         with self._metrics.commit_seconds.time():
             receipt = admit(self._database, name, items, self._clock())
         self._metrics.count_results(receipt.results or [])

@@ -9,7 +9,7 @@ from hushmean_server.problems import ProblemError, UnavailableError
 
 MAX_BODY_BYTES = 2 * 2**20
 BODY_SECONDS = 30
-MAX_HELD_BYTES = 64 * 2**20
+MAX_HELD_BYTES = 48 * 2**20
 _BURST_SECONDS = 2
 _MOST_CLIENTS = 50_000
 

@@ -11,7 +11,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.methods.intake import tally_reports
+from hushmean.methods.intake import Submission, tally_reports
 from hushmean.protocol.report import Report
 from hushmean.simulation.trial import play_round
 from hushmean_cli.commands.demo import FLIGHTS
@@ -102,7 +102,7 @@ def test_simulator_and_sdk_give_the_same_distribution_of_reports(fields):
             with server.client() as client:
                 client.record("s", value)
                 client.sync("s")
-        real = [tally_reports([Report(**report)]) for report in server.reports]
+        real = [tally_reports([Submission.of(Report(**report))]) for report in server.reports]
         nobody = np.zeros(1, dtype=int)
         simulated = [play_round(study, number, row[None], nobody, nobody > 0, source) for row in values]
         features = [[], []]

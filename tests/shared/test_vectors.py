@@ -8,7 +8,7 @@ import pytest
 
 from hushmean.mechanisms.laplace import GridLaplace
 from hushmean.methods.device import list_questions, round_cost
-from hushmean.methods.intake import Gate
+from hushmean.methods.intake import Gate, Submission
 from hushmean.methods.questions import HistogramProbe
 from hushmean.models.coordinates import Population, encode
 from hushmean.protocol.broadcast import Study
@@ -73,4 +73,4 @@ def test_vector(vector):
     for state, questions, published in zip(("locating", "measuring"), rounds, vector["rounds"], strict=True):
         assert_close(questions, published["questions"])
         gate = Gate(Study.model_validate(vector["study"] | {"state": state}))
-        assert gate.check(Report.model_validate(published["report"])) is None
+        assert gate.check(Submission.of(Report.model_validate(published["report"]))) is None

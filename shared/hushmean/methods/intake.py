@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +14,23 @@ from hushmean.protocol.report import WIRE_ZERO, Rejection, Report, Result, rejec
 from hushmean.protocol.tally import Cell, Tally
 
 
+class Submission(NamedTuple):
+    """A well-formed report, in a quarter of the memory. Tens of thousands can be waiting for the disk."""
+
+    id: str
+    round: int
+    part: int
+    stratum: int
+    waited: bool
+    bits: str | None
+    values: list[int] | None
+    enrolment: str | None
+
+    @classmethod
+    def of(cls, report: Report) -> Self:
+        return cls(**vars(report))
+
+
 class Gate:
     """Lets through only what an honest device could have sent, which bounds the harm of a false report."""
 
@@ -22,7 +40,7 @@ class Gate:
         self._questions = list_questions(study, self._round) if self._round else ()
         self._strata = count_strata(study.spec) if self._round == 2 else 1
 
-    def check(self, report: Report) -> Result | None:
+    def check(self, report: Submission) -> Result | None:
         """The rejection, or None for a report that may be counted."""
         if report.round != self._round:
             return self._reject_round(report)
@@ -44,7 +62,7 @@ class Gate:
                 return rejected(Rejection.OUT_OF_RANGE, reason)
         return None
 
-    def _reject_round(self, report: Report) -> Result:
+    def _reject_round(self, report: Submission) -> Result:
         if self._closed:
             return rejected(Rejection.CLOSED, "the study is closed")
         if self._round is None:
@@ -52,15 +70,15 @@ class Gate:
         return rejected(Rejection.WRONG_ROUND, f"round {self._round} is open, not round {report.round}")
 
 
-def tally_reports(reports: Iterable[Report]) -> dict[Cell, Tally]:
+def tally_reports(reports: Iterable[Submission]) -> dict[Cell, Tally]:
     """Fold reports that passed the gate."""
-    by_cell: dict[tuple[int, int, int, bool], list[Report]] = defaultdict(list)
+    by_cell: dict[tuple[int, int, int, bool], list[Submission]] = defaultdict(list)
     for report in reports:
         by_cell[report.round, report.part, report.stratum, report.waited].append(report)
     return {Cell(*cell): _tally(alike) for cell, alike in by_cell.items()}
 
 
-def _tally(reports: list[Report]) -> Tally:
+def _tally(reports: list[Submission]) -> Tally:
     if reports[0].bits is None:
         values = [value for report in reports for value in report.values or ()]
         return Tally.of(np.array(values, dtype=np.int64).reshape(len(reports), -1) - WIRE_ZERO)
