@@ -174,6 +174,12 @@ def throughput(server: Server, baseline: str, seconds: int, runs: int) -> list[T
     ]
 
 
+def polling(server: Server, seconds: int) -> Target:
+    command = ["wrk", "-t1", "-c64", f"-d{seconds}s", f"{server.url}/v1/studies/{server.open_round2()}"]
+    rate = subprocess.check_output(command, text=True).partition("Requests/sec:")[2].split()[0]
+    return Target("reads of a study a second", float(rate))
+
+
 def overload(server: Server) -> list[Target]:
     name = server.open_round2()
     server.analyst.forecast(
@@ -211,6 +217,7 @@ def main() -> int:
                 [
                     *storage(server),
                     *throughput(server, baseline, options.seconds, options.runs),
+                    polling(server, options.seconds),
                     *overload(server),
                 ]
             )

@@ -4,9 +4,7 @@ import secrets
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from itertools import islice
 from typing import Any
 
 import httpx
@@ -20,7 +18,6 @@ from hushmean_cli.progress import progress_bar
 from hushmean_client import Client, Outcome
 from hushmean_client.transport import is_loopback
 
-_DEVICES_AT_ONCE = 4
 _PATIENCE_SECONDS = 60
 
 
@@ -69,28 +66,23 @@ def play(
 
 
 def _sync_all(clients: Iterable[Client], name: str, label: str, total: int) -> list[Client]:
-    """Returns the clients that still have a round to answer."""
-    waiting, queue = [], iter(clients)
-    with progress_bar(label, total) as step, ThreadPoolExecutor(_DEVICES_AT_ONCE) as pool:
-        # In blocks, so that a finished device's memory is freed before the last one is made.
-        while block := list(islice(queue, 200)):
-            for client, finished in zip(block, pool.map(lambda each: _sync(each, name), block), strict=True):
-                if finished:
-                    client.close()
-                else:
-                    client.release()
-                    waiting.append(client)
-                step()
+    """One at a time, so that no report is in flight as round 1 ends. Returns those with a round to go."""
+    waiting = []
+    with progress_bar(label, total) as step:
+        for client in clients:
+            _sync(client, name)
+            if any(entry.final for entry in client.ledger()):
+                client.close()
+            else:
+                client.release()
+                waiting.append(client)
+            step()
     return waiting
 
 
-def _sync(client: Client, name: str) -> bool:
+def _sync(client: Client, name: str) -> None:
     deadline, pause = time.monotonic() + _PATIENCE_SECONDS, 0.05
     while (outcome := client.sync(name)) is Outcome.QUEUED and time.monotonic() < deadline:
         time.sleep(pause := min(2 * pause, 2))
-    ledger = client.ledger()
-    # A report that was on its way as round 1 ended is turned away, here as in real life.
-    too_late = bool(ledger) and (ledger[-1].round, ledger[-1].status) == (1, "rejected")
-    if outcome is Outcome.QUEUED or (outcome is Outcome.REFUSED and not too_late):
+    if outcome in (Outcome.QUEUED, Outcome.REFUSED):
         raise HushmeanError(f"a device could not take part: {client.reason(name)}")
-    return any(entry.final for entry in ledger)

@@ -69,9 +69,7 @@ def test_each_kind_over_a_real_server(hushmean, file, kind, method):
     ]
     assert json.loads(hushmean("simulate", *arguments, "--trials", 1))["truth"] == pytest.approx(truth)
     document = json.loads(hushmean("replay", *arguments))
-    # Up to three devices' reports can be in flight as an adaptive round 1 ends.
-    expected = [2 * USERS] if method == "paper" else range(USERS - 3, USERS + 1)
-    assert sum(document["reports"].values()) in expected
+    assert sum(document["reports"].values()) == (2 * USERS if method == "paper" else USERS)
     # Every user holds the same values, so 1 is over ten standard errors for all but the paper's curve.
     tolerance = 2 if (kind, method) == ("curve", "paper") else 1
     assert {each["name"]: each["value"] for each in document["estimates"]} == pytest.approx(
