@@ -50,7 +50,8 @@ TAILS = {
         0, 8.0, first_fall=1, slope=1, steepening=0, level_chance=0.95, first_level_chance=0.95, say=0.003
     ),
 }
-_NEARLY_EMPTY = 0.12
+_NEARLY_EMPTY = 0.09
+_SHARPNESS = 6
 _CLIFF_CHANCE = 0.04
 _CLIFF_FALL = 6.0
 _FALLS = LOG_ODDS - LOG_ODDS[0]
@@ -62,7 +63,7 @@ def tail_odds(skewed: bool) -> Floats:
         [[tail.odds_if_skewed if skewed else tail.odds for tail in TAILS.values()]] * len(LOG_ODDS)
     )
     # A nearly empty core on a bound means a pile there, and then the few others may well be on the far bound.
-    odds[:, list(TAILS).index("yes or no")] *= expit(3 * (logit(_NEARLY_EMPTY) - LOG_ODDS))
+    odds[:, list(TAILS).index("yes or no")] *= expit(_SHARPNESS * (logit(_NEARLY_EMPTY) - LOG_ODDS))
     return odds
 
 
