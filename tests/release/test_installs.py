@@ -16,7 +16,7 @@ def test_an_install_outside_the_checkout_runs_the_demo(clone, shell, source):
         [wheel] = clone.parent.glob("dist/*.whl")
         requirement = f"{wheel}[server]"
     else:
-        requirement = f"hushmean[server] @ git+file://{clone}"
+        requirement = f"hushmean[server] @ git+file://localhost{clone}"  # Older pips want a host.
     shell(f"python3 -m venv venv && venv/bin/pip install --quiet '{requirement}'")
     shutil.rmtree(clone)
     assert "never saw, is 7.09" in shell("venv/bin/hushmean demo")
