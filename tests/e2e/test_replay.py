@@ -70,7 +70,7 @@ def test_each_kind_over_a_real_server(hushmean, file, kind, method):
     assert json.loads(hushmean("simulate", *arguments, "--trials", 1))["truth"] == pytest.approx(truth)
     document = json.loads(hushmean("replay", *arguments))
     assert sum(document["reports"].values()) == (2 * USERS if method == "paper" else USERS)
-    # Every user holds the same values, so 1 is over ten standard errors for all but the paper's curve.
+    # Every user holds the same values, so each tolerance is about six standard errors or more.
     tolerance = 2 if (kind, method) == ("curve", "paper") else 1
     assert {each["name"]: each["value"] for each in document["estimates"]} == pytest.approx(
         truth, abs=tolerance
