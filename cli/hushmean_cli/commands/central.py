@@ -47,7 +47,7 @@ def command(
     checked_budget(epsilon, delta)  # Before a long read.
     if tau is not None:
         check_positive(tau, "tau")
-    panel = read_panel(file, user=user, numbers=[value], options=read_options)
+    panel = read_panel(file, user=user, numbers=[value], options=read_options, isolate_users=True)
     _tell_curator(panel)
     release = user_mean(user=panel.users, value=panel.numbers[value], epsilon=epsilon, delta=delta, tau=tau)
     click.echo(_as_json(value, release) if as_json else _as_text(value, release))
@@ -55,7 +55,11 @@ def command(
 
 def _tell_curator(panel: Panel) -> None:
     """What the reader assumed depends on single rows. An exact count of skipped ones is never shown."""
-    skipped = ["rows with a missing value were skipped"] if panel.skipped else []
+    skipped = (
+        ["rows with a missing value were skipped; the published count leaves out users who have no other row"]
+        if panel.skipped
+        else []
+    )
     for note in (*skipped, *panel.notes):
         click.echo(f"note (not private, do not publish): {note}", err=True)
 

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from hushmean.arrays import Floats
 from hushmean.errors import InputError
-from hushmean_cli.files.decimal_mark import settle
+from hushmean_cli.files.decimal_mark import check_two_users_agree, settle
 from hushmean_cli.files.numbers import NumberColumn
 from hushmean_cli.files.panel import Panel
 from hushmean_cli.files.spelling import is_missing
@@ -19,12 +19,24 @@ from hushmean_cli.files.wording import counted, listed
 
 
 class Collector:
-    def __init__(self, user: str, numbers: Sequence[str], labels: Sequence[str], decimal: str | None) -> None:
+    def __init__(
+        self,
+        user: str,
+        numbers: Sequence[str],
+        labels: Sequence[str],
+        decimal: str | None,
+        convention: Convention,
+        isolate_users: bool,
+    ) -> None:
+        self._convention = convention
+        self._isolate_users = isolate_users
         self._user = user
         self._users = UserColumn(user)
-        self._numbers = {name: NumberColumn(name, decimal) for name in numbers}
+        # Who shows a decimal point matters only where a point would overrule the convention.
+        weigh_every_cell = isolate_users and decimal is None and convention.decimal != "."
+        self._numbers = {name: NumberColumn(name, decimal, weigh_every_cell) for name in numbers}
         self._labels = {name: LabelColumn() for name in labels}
-        self._totals = TotalsWatch()
+        self._totals = TotalsWatch(isolate_users)
         self._kept = self._skipped = 0
         self._columns_with_gaps: dict[str, None] = {}
 
@@ -56,7 +68,7 @@ class Collector:
         self._users.extend(users.dictionary, users.indices.to_numpy(), rows)
         self._totals.see(users.dictionary, users.indices.to_numpy(), rows)
 
-    def finish(self, convention: Convention, notes: list[str]) -> Panel:
+    def finish(self, notes: list[str]) -> Panel:
         if self._skipped and not self._kept:
             raise InputError(
                 f"no row is left after skipping {counted(self._skipped, 'row')} with a missing value in "
@@ -64,9 +76,13 @@ class Collector:
             )
         if not self._kept:
             raise InputError("it has column names but no rows of data")
-        numbers = self._settled_numbers(convention, notes)
+        numbers = self._settled_numbers(notes)
         users = self._users.finish()
         count = self._totals.rows_of_data(users, numbers.values(), notes)
+        if self._isolate_users:
+            for name, column in self._numbers.items():
+                witnesses = users[:count][column.proves_mark[:count]]
+                check_two_users_agree(name, column.evidence, self._convention, witnesses)
         # Arrow keeps what it has freed for its own reuse, and the command needs the room.
         pa.default_memory_pool().release_unused()
         return Panel(
@@ -78,11 +94,15 @@ class Collector:
             notes=tuple(notes),
         )
 
-    def _settled_numbers(self, convention: Convention, notes: list[str]) -> dict[str, Floats]:
+    def _settled_numbers(self, notes: list[str]) -> dict[str, Floats]:
         marks = {column.evidence.decimal for column in self._numbers.values() if column.evidence.decimal}
+        if self._isolate_users:
+            marks.clear()  # Another column's mark may rest on one user.
         return {
             name: column.finish(
-                settle(name, column.evidence, marks, convention, notes) if column.evidence.doubtful else None
+                settle(name, column.evidence, marks, self._convention, notes)
+                if column.evidence.doubtful
+                else None
             )
             for name, column in self._numbers.items()
         }

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hushmean.arrays import Ints
 from hushmean_cli.files.spelling import OTHER_MARK
 from hushmean_cli.files.table import Convention
 from hushmean_cli.files.wording import cell_error, quoted
@@ -53,6 +54,20 @@ def settle(
     if not is_ordinary:
         notes.append(_assumed(cell, decimal))
     return decimal
+
+
+def check_two_users_agree(column: str, evidence: Evidence, convention: Convention, witnesses: Ints) -> None:
+    """Refuse a mark that overrules the convention on one user's word. `witnesses` are the users who show it.
+
+    With two, one is left whichever user changes, and a column that shows both marks is refused. So the
+    neighbour of a file that is read against the convention is never read by it.
+    """
+    if evidence.proof is None or not evidence.doubtful or evidence.decimal == convention.decimal:
+        return
+    if not len(witnesses) or (witnesses == witnesses[0]).all():
+        proof = f"{quoted(evidence.proof.text)} in row {evidence.proof.row}"
+        reason = f", since one user's {proof} may not decide how the others are read"
+        raise _ambiguous(column, min(evidence.doubtful.values()), reason)
 
 
 def _check_thousands(

@@ -10,7 +10,7 @@ import io
 import itertools
 import operator
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import TextIO
 
 import numpy as np
@@ -21,6 +21,7 @@ import pyarrow.csv as arrow_csv
 from hushmean.errors import InputError
 from hushmean_cli.files.dialect import convention_of, find_layout
 from hushmean_cli.files.header import Header, is_blank
+from hushmean_cli.files.swallowed import Span, check_spans, swallowed_rows
 from hushmean_cli.files.table import PADDING, Batch, Table, Wanted
 from hushmean_cli.files.wording import counted
 
@@ -30,14 +31,16 @@ _LONGEST_CELL = 16 << 20
 _HAS_A_DIGIT = re.compile(r"\d")
 
 
-def read_delimited(text: TextIO, wanted: Wanted, delimiter: str | None, notes: list[str]) -> Table:
+def read_delimited(
+    text: TextIO, wanted: Wanted, delimiter: str | None, notes: list[str], *, isolate_users: bool = False
+) -> Table:
     csv.field_size_limit(_LONGEST_CELL)
     try:
         delimiter, header = find_layout(text, wanted.names, delimiter)
     except csv.Error:
         raise InputError("its first rows hold a cell of over 16 million characters: is it a table?") from None
     notes.extend(header.notes())
-    return Table(_Body(text, wanted, delimiter, header).batches(), convention_of(delimiter))
+    return Table(_Body(text, wanted, delimiter, header).batches(isolate_users), convention_of(delimiter))
 
 
 class _Body:
@@ -52,12 +55,22 @@ class _Body:
         # Cells in each row. The first row fixes it, as a trailing delimiter may be on the header alone or
         # on the data alone.
         self._width: int | None = None
+        header_breaks = "".join(header.cells).count("\n")
+        self._spans = [Span(header.row - header_breaks, header.row)] if header_breaks else []
 
-    def batches(self) -> Generator[Batch, None, None]:
+    def batches(self, isolate_users: bool) -> Generator[Batch, None, None]:
         while block := self._text.read(BLOCK_CHARACTERS) + self._text.readline():
             # Files joined end to end have a byte-order mark at each join.
             block = block.replace("\ufeff", "").removesuffix("\n") + "\n"
             yield self._parse_regular(block) or self._parse_strictly(block)
+            if not isolate_users:
+                self._spans.clear()
+        if isolate_users and self._spans:
+            self._text.seek(0)
+            check_spans(self._lines(), self._spans, self._delimiter, self._header, self._wanted)
+
+    def _lines(self) -> Iterator[str]:
+        return (line.replace("\ufeff", "") for line in self._text)
 
     def _parse_regular(self, block: str) -> Batch | None:
         """None unless the strict parser would read the block in the same way."""
@@ -104,7 +117,7 @@ class _Body:
 
     def _parse_strictly(self, block: str) -> Batch:
         # A quoted cell can run past the block's end, and then the parser reads on from the file.
-        lines = itertools.chain(io.StringIO(block), self._text)
+        lines = itertools.chain(io.StringIO(block), self._lines())
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         pick = operator.itemgetter(*self._header.positions, self._header.positions[0])  # Always a tuple.
         names = pick(self._header.cells)
@@ -115,6 +128,8 @@ class _Body:
         try:
             for cells in reader:
                 row, done = offset + done + 1, reader.line_num
+                if offset + done > row:
+                    self._spans.append(Span(row, offset + done))
                 is_repeated_header = len(cells) == named_width and pick(cells) == names
                 if not is_repeated_header and not is_blank(cells):
                     if len(cells) != self._width or len(cells) > named_width:
@@ -137,8 +152,7 @@ class _Body:
     def _check_width(self, row: int, cells: list[str]) -> None:
         """One cell too many or too few shifts the others, so no ragged row is padded or cut."""
         names = self._header.cells
-        could_fix_width = len(cells) > max(self._header.positions) and is_blank(names[len(cells) :])
-        if self._width is None and could_fix_width:
+        if self._width is None and self._header.has_room_for(cells):
             self._width = len(cells)
         if len(cells) == self._width and is_blank(cells[len(names) :]):
             return
@@ -161,10 +175,7 @@ class _Body:
             and all(_HAS_A_DIGIT.search(line[position[name]]) for name in self._wanted.numbers)
             for line in (lines[0], lines[1], lines[-1])
         ):
-            raise InputError(
-                f"row {row} opens a quote that swallows the rows down to {row + len(lines) - 1}: "
-                "close it on its own row, or remove it"
-            )
+            raise swallowed_rows(Span(row, row + len(lines) - 1))
 
 
 def _broken_quote(row: int) -> InputError:

@@ -41,5 +41,12 @@ def _split(lines: Sequence[str], delimiter: str) -> NumberedRows:
     return [(reader.line_num, cells) for cells in reader]
 
 
-def _fit(names: Sequence[str], rows: NumberedRows) -> tuple[int, int]:
-    return max((likeness(names, cells) for _, cells in rows), default=(0, 0))
+def _fit(names: Sequence[str], rows: NumberedRows) -> tuple[int, int, int]:
+    """The earliest row with all the names wins, so that no cell below the header has a say."""
+    nearest = (0, 0, 0)
+    for row, cells in rows:
+        matches, could_be_names = likeness(names, cells)
+        if matches == len(names):
+            return matches, -row, could_be_names
+        nearest = max(nearest, (matches, 0, could_be_names))
+    return nearest

@@ -23,6 +23,9 @@ _BYTE_ORDER_MARKS = {
 _CONTROL_BYTES = re.compile(rb"[\x02-\x08\x0e-\x19]")
 # Decoding with surrogateescape leaves each bad byte as a lone surrogate.
 _BAD_BYTE = re.compile("[\udc80-\udcff]")
+_FIRST_LINE = re.compile(rb"[\r\n\0]*[^\r\n]*")
+# In these, an escape sequence changes the meaning of the bytes that follow it.
+_SHIFTING = ("iso2022", "hz", "utf-7")
 _FIX = "save the file as UTF-8, or name its encoding with --encoding"
 
 
@@ -37,14 +40,23 @@ def open_text(stream: IO[bytes], encoding: str, errors: str = "strict") -> Itera
         text.detach()  # Otherwise the wrapper closes the stream.
 
 
-def choose_encoding(stream: IO[bytes], given: str | None, notes: list[str]) -> str:
-    """An encoding under which the whole stream decodes."""
+def choose_encoding(
+    stream: IO[bytes], given: str | None, notes: list[str], *, isolate_users: bool = False
+) -> str:
+    """An encoding under which the whole stream decodes.
+
+    One row can tip a file from UTF-8 to Windows-1252 only if the others are ASCII, which both read alike.
+    """
     start = first_bytes(stream, 4096)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
+    if isolate_users and not (marked or given):
+        _check_first_line_agrees(start)
     if known := marked or given or _unmarked_utf16(start):
         if not _decodes(stream, known):
             name = known.removesuffix("-sig")
             raise InputError(f"row {_first_bad_row(stream, known)} is not valid {name}: {_FIX}")
+        if isolate_users and codecs.lookup(known).name.startswith(_SHIFTING):
+            _check_shifts_end_with_their_line(stream, known)
         return known
     if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) // 50:
         raise InputError("not a format that can be read: use CSV, TSV, JSON Lines, Parquet or xlsx")
@@ -67,6 +79,25 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) <= max(len(start) // 8, 4 * min(even, odd)):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _check_first_line_agrees(start: bytes) -> None:
+    """Otherwise the zero bytes of one cell could choose the encoding."""
+    if _unmarked_utf16(_FIRST_LINE.findall(start)[0]) != _unmarked_utf16(start):
+        raise InputError(f"its first row and the rows below disagree on whether it is UTF-16: {_FIX}")
+
+
+def _check_shifts_end_with_their_line(stream: IO[bytes], encoding: str) -> None:
+    stream.seek(0)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for row, line in enumerate(stream, 1):
+        is_last = not line.endswith(b"\n")
+        text = decoder.decode(line, final=is_last)
+        if text != line.decode(encoding, "replace") or not (is_last or text.endswith("\n")):
+            raise InputError(
+                f"row {row} does not stand alone in {encoding}, so one row could change how the next is "
+                "read: save the file as UTF-8"
+            )
 
 
 def _decodes(stream: IO[bytes], encoding: str) -> bool:

@@ -76,6 +76,10 @@ class Header:
     positions: list[int]  # Of the wanted columns.
     filled_above: int
 
+    def has_room_for(self, cells: Sequence[str]) -> bool:
+        """Whether a row reaches every column that has a name."""
+        return len(cells) > max(self.positions) and is_blank(self.cells[len(cells) :])
+
     def notes(self) -> list[str]:
         if not self.filled_above:
             return []

@@ -11,16 +11,22 @@ from hushmean_cli.files.spelling import EITHER_WAY, GRAMMAR, OTHER_MARK, diagnos
 from hushmean_cli.files.table import NumberCells
 from hushmean_cli.files.wording import cell_error, quoted
 
+_PROVES_MARK = 1
+
 
 class NumberColumn:
     """What settles 1.234 may come last, so such cells are read as decimals and corrected at the end."""
 
-    def __init__(self, name: str, decimal: str | None) -> None:
+    def __init__(self, name: str, decimal: str | None, weigh_every_cell: bool = False) -> None:
         self._name = name
+        self._weigh_every_cell = weigh_every_cell
         self.evidence = Evidence(decimal)
         self._values = Growing(np.float64)
-        # For each row, the character code of its mark if it can be read either way, and otherwise 0.
+        # For each row, the character code of its mark if it can be read either way, _PROVES_MARK if it
+        # fits one mark only, and otherwise 0.
         self._doubts = Growing(np.uint8)
+        # Set by `finish`. Rows that took the shortcut for plain numbers are not marked.
+        self.proves_mark: Bools = np.zeros(0, np.bool_)
 
     def extend(self, cells: NumberCells, rows: Ints) -> None:
         """Cells must be trimmed, and none missing."""
@@ -35,6 +41,7 @@ class NumberColumn:
     def finish(self, decimal: str | None) -> Floats:
         """`decimal` is the mark settled on, or None if no cell was in doubt."""
         values, doubts = self._values.take(), self._doubts.take()
+        self.proves_mark = doubts == _PROVES_MARK
         if decimal is not None:
             thousands = doubts == ord(OTHER_MARK[decimal])
             np.multiply(values, 1000, out=values, where=thousands)
@@ -60,11 +67,13 @@ class NumberColumn:
         if not (finite := np.isfinite(values)).all():
             cell = _first(~finite, text, rows)
             raise cell_error(cell.row, self._name, f"{quoted(cell.text)} is too large: correct it")
-        return values, np.where(doubtful, np.where(has_comma, ord(","), ord(".")), 0)
+        proofs = np.where(fits["."] != fits[","], _PROVES_MARK, 0)
+        return values, np.where(doubtful, np.where(has_comma, ord(","), ord(".")), proofs)
 
     def _parse_plain(self, text: pa.Array) -> Floats | None:
         """A shortcut for numbers as programs write them, when they have nothing to add to the evidence."""
-        if self.evidence.decimal != "." and pc.any(pc.match_substring(text, ".")).as_py():
+        points_are_evidence = self._weigh_every_cell or self.evidence.decimal != "."
+        if points_are_evidence and pc.any(pc.match_substring(text, ".")).as_py():
             return None
         try:
             # A cast goes on past a failure, and slowly, so a few cells are tried first.

@@ -26,19 +26,26 @@ def read_panel(
     numbers: Sequence[str],
     labels: Sequence[str] = (),
     options: ReadOptions = _DETECT_EVERYTHING,
+    isolate_users: bool = False,
 ) -> Panel:
     """Read the named columns of `file`, or of standard input if it is "-".
 
     Raises InputError, with one line that names the row and the cause, rather than guess.
+
+    With `isolate_users`, two files that differ in one user's rows are read alike for every other user, or
+    one of them is refused. A private release needs that.
     """
     wanted = Wanted(texts=tuple(dict.fromkeys([user, *labels])), numbers=tuple(dict.fromkeys(numbers)))
-    collector = Collector(user, numbers, labels, options.decimal)
     notes: list[str] = []
     try:
-        with _open_table(file, wanted, options, notes) as table, closing(table.batches) as batches:
+        with (
+            _open_table(file, wanted, options, notes, isolate_users) as table,
+            closing(table.batches) as batches,
+        ):
+            collector = Collector(user, numbers, labels, options.decimal, table.convention, isolate_users)
             for batch in batches:
                 collector.add(batch)
-        return collector.finish(table.convention, notes)
+        return collector.finish(notes)
     except InputError as error:
         # A guessed encoding can be why a name was not found.
         causes = notes if isinstance(error, UnknownColumnError) else []
@@ -47,7 +54,9 @@ def read_panel(
 
 
 @contextmanager
-def _open_table(file: str, wanted: Wanted, options: ReadOptions, notes: list[str]) -> Iterator[Table]:
+def _open_table(
+    file: str, wanted: Wanted, options: ReadOptions, notes: list[str], isolate_users: bool
+) -> Iterator[Table]:
     with open_source(file) as (stream, kind):
         if kind is Format.WORKBOOK:
             yield read_workbook(stream, wanted, options.sheet, notes)
@@ -56,8 +65,9 @@ def _open_table(file: str, wanted: Wanted, options: ReadOptions, notes: list[str
         elif kind is Format.PARQUET:
             yield read_parquet(stream, wanted)
         else:
-            with open_text(stream, choose_encoding(stream, options.encoding, notes)) as text:
+            encoding = choose_encoding(stream, options.encoding, notes, isolate_users=isolate_users)
+            with open_text(stream, encoding) as text:
                 if is_json(text):
                     yield read_json_lines(text, wanted)
                 else:
-                    yield read_delimited(text, wanted, options.delimiter, notes)
+                    yield read_delimited(text, wanted, options.delimiter, notes, isolate_users=isolate_users)

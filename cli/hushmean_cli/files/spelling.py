@@ -18,10 +18,13 @@ EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 def _grammar(decimal: str) -> str:
     group = f"[{OTHER_MARK[decimal]}]"
-    wholes = [r"\d+", rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+", rf"[1-9]\d{{0,2}}(?:{_SPACERS}\d{{3}})+"]
+    wholes = [rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+", rf"[1-9]\d{{0,2}}(?:{_SPACERS}\d{{3}})+"]
     if decimal == ".":
         wholes.append(r"[1-9]\d?(?:,\d\d)+,\d{3}")  # Lakhs and crores.
-    return rf"^[+-]?(?:(?:{'|'.join(wholes)})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?$"
+    fraction = rf"(?:[{decimal}]\d*)?"
+    # Thousands are never separated before an exponent, so the mark in 1,234E+03 is a decimal one.
+    ungrouped = rf"(?:\d+{fraction}|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    return rf"^[+-]?(?:{ungrouped}|(?:{'|'.join(wholes)}){fraction})$"
 
 
 GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
@@ -39,6 +42,11 @@ _DIAGNOSES = {
 
 def is_missing(text: pa.Array) -> pa.Array:
     return pc.is_in(pc.ascii_lower(text), _MISSING)
+
+
+def is_number(cell: str) -> bool:
+    """Under either decimal mark."""
+    return any(re.match(grammar, re.sub(_MINUS_SIGNS, "-", cell)) for grammar in GRAMMAR.values())
 
 
 def with_plain_minus(text: pa.Array) -> pa.Array:
