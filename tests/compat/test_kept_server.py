@@ -1,0 +1,129 @@
+"""Today's server opens a database that the release wrote, and carries its studies on."""
+
+import pytest
+
+from tests.compat.kept import FACTS, SCRIPTS
+from tests.compat.studies import (
+    CLOSED,
+    ENROLLED,
+    LOCATING,
+    MEASURING,
+    TRUTH,
+    UNOPENED,
+    USERS,
+    kind_of,
+    make_reports,
+)
+
+
+def answer(api, name, users):
+    assert set(api.send(*make_reports(api.study(name), users), name=name)) == {"accepted"}
+
+
+def assert_near_truth(api, name):
+    """The reports are seeded. A fresh seed would miss by five standard errors about once in a million."""
+    estimates = api.estimate(name)["estimates"]
+    assert {each["name"] for each in estimates} == TRUTH[kind_of(name)].keys()
+    for each in estimates:
+        # A wide interval must not excuse a wrong value, so there is a limit of 2% of the bounds too.
+        assert abs(each["value"] - TRUTH[kind_of(name)][each["name"]]) < min(5 * each["std_error"], 0.8)
+
+
+def is_within(before, now):
+    """Whether a document still says all that it said."""
+    if isinstance(before, dict):
+        return all(key in now and is_within(value, now[key]) for key, value in before.items())
+    if isinstance(before, list):
+        return len(before) == len(now) and all(map(is_within, before, now))
+    return before == now
+
+
+def assert_nothing_has_changed(api):
+    for name, study in FACTS["studies"].items():
+        assert is_within(study, api.study(name)), name
+    for name, figures in FACTS["paper_estimates"].items():
+        estimates = {each["name"]: each for each in api.estimate(name)["estimates"]}
+        for label, expected in figures.items():
+            assert [estimates[label]["value"], estimates[label]["std_error"]] == pytest.approx(expected, 1e-9)
+
+
+def carry_on_measuring(api, name):
+    before = FACTS["reports"][name]
+    assert api.send(FACTS["counted"][name], name=name) == ["duplicate"]
+    answer(api, name, range(USERS, USERS + 200))
+    assert api.advance(name)["state"] == "closed"
+    assert api.counts(name) == (before["round1"], before["round2"] + 200)
+    assert_near_truth(api, name)
+
+
+def test_specs_broadcasts_and_the_paper_methods_estimates_are_unchanged(kept_api):
+    assert_nothing_has_changed(kept_api)
+
+
+@pytest.mark.parametrize("name", MEASURING)
+def test_a_measuring_study_adds_new_reports_to_its_old_ones(kept_api, name):
+    assert_near_truth(kept_api, name)
+    carry_on_measuring(kept_api, name)
+
+
+@pytest.mark.parametrize("name", LOCATING)
+def test_a_locating_study_ends_round_1_at_its_target(kept_api, name):
+    counted, target = FACTS["reports"][name]["round1"], kept_api.study(name)["opening"]["target"]
+    assert kept_api.send(FACTS["counted"][name], name=name) == ["duplicate"]
+    answer(kept_api, name, range(counted, target))
+    assert kept_api.study(name)["state"] == "measuring"
+    answer(kept_api, name, range(USERS))
+    assert kept_api.counts(name) == (target, USERS)
+    assert_near_truth(kept_api, name)
+
+
+@pytest.mark.parametrize("name", UNOPENED)
+def test_an_unopened_study_opens_on_time(kept_api, clock, name):
+    study = kept_api.study(name)
+    assert kept_api.send(*make_reports(study, range(1)), name=name) == ["not_open"]
+    clock.skip(days=31)
+    answer(kept_api, name, range(study["opening"]["target"]))
+    answer(kept_api, name, range(USERS))
+    assert_near_truth(kept_api, name)
+
+
+@pytest.mark.parametrize("name", CLOSED)
+def test_a_closed_study_keeps_its_estimate_and_takes_no_more(kept_api, name):
+    assert kept_api.send(FACTS["counted"][name], name=name) == ["closed"]
+    assert kept_api.estimate(name)["reports"] == FACTS["reports"][name]
+    assert_near_truth(kept_api, name)
+
+
+def test_tokens_keep_their_roles_and_a_revoked_one_stays_revoked(kept_api):
+    def caller(label):
+        headers = {"Authorization": f"Bearer {FACTS['tokens'][label]['token']}"}
+        return kept_api.anyone.get("/v1/caller", headers=headers)
+
+    assert [caller(role).json()["role"] for role in ("reader", "enroller")] == ["reader", "enroller"]
+    assert caller("revoked").status_code == 401
+
+
+def test_an_enrolment_works_once_whichever_version_saw_it(kept_api):
+    spent, unspent = FACTS["enrolments"]["spent"], FACTS["enrolments"]["unspent"]
+    reports = make_reports(kept_api.study(ENROLLED), range(1, 4))
+    results = [
+        kept_api.send(report | {"enrolment": token}, name=ENROLLED)
+        for report, token in zip(reports, [spent, unspent, unspent], strict=True)
+    ]
+    assert results == [["enrolment"], ["accepted"], ["enrolment"]]
+    assert kept_api.send(FACTS["counted"][ENROLLED], name=ENROLLED) == ["duplicate"]
+    assert kept_api.counts(ENROLLED) == (2, 0)
+
+
+def test_a_second_start_finds_what_the_first_left(start_thread, kept_api, kept_url):
+    assert_nothing_has_changed(start_thread(kept_url))
+
+
+def test_the_same_rows_carry_on_in_postgres(released, postgres, start_thread, kept_url):
+    url = postgres.create_database()
+    released.run(SCRIPTS / "copy_database.py", kept_url, url)
+    api = start_thread(url)
+    assert_nothing_has_changed(api)
+    for name in ("measuring-adaptive-laplace-groups", "measuring-paper-bounded-vector"):
+        carry_on_measuring(api, name)
+    assert api.create()["state"] == "locating"
