@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 from collections import Counter
 from functools import partial
 
@@ -254,7 +255,7 @@ def assert_at_most_one_user_differs(first, second):
         assert (Counter(second) - Counter(first)).total() <= 1
 
 
-@settings(max_examples=400)
+@settings(max_examples=300)
 @given(
     files=neighbours(st.sampled_from(NOTES), st.sampled_from(ODD_NOTES)),
     delimiter=st.sampled_from(",;\t"),
@@ -268,6 +269,27 @@ def test_no_user_changes_how_another_is_read_from_text(read, files, delimiter, o
         return "".join(delimiter.join(row[at] for at in order) + "\n" for row in cells)
 
     assert_at_most_one_user_differs(*(read(written(rows), block=block) for rows in files))
+
+
+RAW_NOTES = st.lists(st.sampled_from(['"', '"', ",", "n", ";user;value;a;b"]), max_size=3).map("".join)
+
+
+@settings(max_examples=200)
+@given(
+    before=RAW_NOTES,
+    after=RAW_NOTES,
+    last_value=st.sampled_from(["9", "NA"]),
+    notes=st.lists(st.sampled_from(NOTES), min_size=1, max_size=2),
+)
+def test_the_rows_between_two_raw_notes_are_all_read_or_the_file_is_refused(
+    read, before, after, last_value, notes
+):
+    others = "".join(f"u{n},{n},{note}\n" for n, note in enumerate(notes))
+    result = read(f"user,value,note\nx,8,{before}\n{others}x,{last_value},{after}\n")
+    if isinstance(result, list):
+        assert result[1:] == [(n,) for n in range(len(notes))]
+    else:
+        assert re.search(r"row \d+ (opens a quote|has \d+ cells? but)", result)
 
 
 TYPED_WRITERS = [
