@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from hushmean.errors import InputError
-from hushmean_server.storage.database import Database
+from hushmean_server.storage.database import DURABLE, Database
 
 
 def back_up(database_url: str, destination: Path) -> None:
@@ -26,6 +26,8 @@ def back_up(database_url: str, destination: Path) -> None:
         draft.touch(mode=0o600)
         try:
             with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(draft)) as copy:
+                live.executescript(DURABLE)  # The last connection to close writes the log into the file.
+                copy.executescript(DURABLE)
                 live.backup(copy)
                 if copy.execute("PRAGMA integrity_check").fetchone() != ("ok",):
                     raise InputError(f"{source} is damaged, so no backup was made")

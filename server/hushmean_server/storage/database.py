@@ -17,6 +17,8 @@ from hushmean_server.problems import UnavailableError
 
 _WAIT_SECONDS = 5
 _POOL: dict[str, Any] = {"pool_size": 4, "max_overflow": 8, "pool_timeout": _WAIT_SECONDS}
+DURABLE = "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
+"""For every SQLite connection. On macOS, only fullfsync makes the drive write its cache."""
 
 
 class Database:
@@ -64,7 +66,7 @@ class Database:
         while self.file:
             try:
                 with closing(sqlite3.connect(self.file)) as connection:
-                    connection.execute("PRAGMA journal_mode = WAL")
+                    connection.executescript(f"{DURABLE} PRAGMA journal_mode = WAL;")
                 return
             except sqlite3.OperationalError as error:
                 # This pragma does not wait for a lock by itself.
@@ -126,9 +128,7 @@ def _sqlite_engine(file: Path) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
-        connection.executescript(
-            "PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304; PRAGMA cache_size = -4096;"
-        )
+        connection.executescript(f"{DURABLE} PRAGMA journal_size_limit = 4194304; PRAGMA cache_size = -4096;")
 
     return engine
 
