@@ -1,29 +1,27 @@
 """The asyncio client. State work runs in threads, so that the disk never holds up the event loop."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
-from typing import TYPE_CHECKING, Self, TypeVar, TypeVarTuple
+from typing import TYPE_CHECKING, Self
 
 import httpx
 
 from hushmean_client.budget import Budget, PeriodCap, total_spent
-from hushmean_client.core import Core, Enrolment, advance, logger
-from hushmean_client.database import StateError
+from hushmean_client.core import Core, Enrolment, advance
 from hushmean_client.device import Clock, Device
 from hushmean_client.ledger import LedgerEntry
+from hushmean_client.log import logger
 from hushmean_client.observations import Columns, Numbers
 from hushmean_client.outcome import Outcome, Verdict
 from hushmean_client.schedule import Schedule
+from hushmean_client.threads import in_thread
 from hushmean_client.transport import AsyncLink, Request
 
 # asyncio is imported where it is used: it is slow to import, and most apps never need it.
 if TYPE_CHECKING:
     import asyncio
-
-Result = TypeVar("Result")
-Arguments = TypeVarTuple("Arguments")
 
 
 class AsyncClient(Core):
@@ -39,11 +37,12 @@ class AsyncClient(Core):
         period_cap: PeriodCap | None = None,
         enrolment: Enrolment | None = None,
         http: httpx.AsyncClient | None = None,
+        headers: Mapping[str, str] | None = None,
         timeout: float = 10.0,
         allow_insecure_http: bool = False,
         clock: Clock | None = None,
     ) -> None:
-        self._link = AsyncLink(url, http, timeout, allow_insecure_http)
+        self._link = AsyncLink(url, http, headers, timeout, allow_insecure_http)
         super().__init__(Device(state, Budget(max_epsilon, max_study_epsilon, period_cap), clock), enrolment)
         self._uploader: asyncio.Task[None] | None = None
 
@@ -57,48 +56,49 @@ class AsyncClient(Core):
         group: str | None = None,
         at: float | None = None,
     ) -> None:
-        await _in_thread(self._device.record, study, value, x, covariance, group, at)
+        await in_thread(self._device.record, study, value, x, covariance, group, at)
 
     async def sync(self, study: str) -> Outcome:
         return (await self._sync(study)).outcome
 
     async def ledger(self) -> list[LedgerEntry]:
-        return await _in_thread(self._device.entries)
+        return await in_thread(self._device.entries)
 
     async def spent(self) -> Fraction:
         return total_spent(await self.ledger())
 
-    async def forget(self, study: str) -> None:
-        await _in_thread(self._device.forget, study)
+    async def forget(self, study: str) -> bool:
+        return await in_thread(self._device.forget, study)
 
-    async def opt_out(self) -> None:
-        await _in_thread(self._device.opt_out)
+    async def opt_out(self) -> bool:
+        return await in_thread(self._device.opt_out)
 
     async def opt_in(self) -> None:
-        await _in_thread(self._device.opt_in)
+        await in_thread(self._device.opt_in)
 
     async def is_opted_out(self) -> bool:
-        return await _in_thread(self._device.is_opted_out)
+        return await in_thread(self._device.is_opted_out)
 
     async def release(self) -> None:
-        await _in_thread(self._device.database.release)
+        await in_thread(self._device.database.release)
 
     def start_uploader(self, interval: float = 300.0) -> None:
-        """Sync every recorded study from a task on the running loop, until `aclose`."""
+        """Sync every recorded study from a task on the running loop, until `aclose` or the loop ends."""
         import asyncio
 
-        if self._uploader is None:
-            self._uploader = asyncio.get_running_loop().create_task(self._upload(Schedule(interval)))
+        loop = asyncio.get_running_loop()
+        if not self._uploader or self._uploader.done() or self._uploader.get_loop() is not loop:
+            schedule = Schedule(interval)
+            self._stop_uploader()
+            self._uploader = loop.create_task(self._upload(schedule))
 
     async def aclose(self) -> None:
         import asyncio
 
-        if self._uploader:
-            self._uploader.cancel()
-            with suppress(asyncio.CancelledError):
-                await self._uploader
-        await self._link.close()
-        await _in_thread(self._device.close)
+        uploader = self._stop_uploader()
+        if uploader and uploader.get_loop() is asyncio.get_running_loop():
+            await asyncio.wait([uploader])
+        await in_thread(self._device.close)
 
     async def __aenter__(self) -> Self:
         return self
@@ -108,9 +108,9 @@ class AsyncClient(Core):
 
     async def _sync(self, study: str) -> Verdict:
         steps = self._conversation.sync(study)
-        step = await _in_thread(advance, steps, None)
+        step = await in_thread(advance, steps, None)
         while isinstance(step, Request):
-            step = await _in_thread(advance, steps, await self._link.send(step))
+            step = await in_thread(advance, steps, await self._link.send(step))
         return step
 
     async def _upload(self, schedule: Schedule) -> None:
@@ -118,16 +118,17 @@ class AsyncClient(Core):
 
         while True:
             try:
-                schedule.watch(await _in_thread(self._device.list_studies))
+                schedule.watch(await in_thread(self._device.list_studies))
                 while study := schedule.next_due():
                     schedule.note(study, await self._sync(study))
-            except StateError as error:
+            except Exception as error:
                 logger.warning("the uploader will try again: %s", error)
                 schedule.watch(())
             await asyncio.sleep(schedule.pause())
 
-
-async def _in_thread(function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
-    import asyncio
-
-    return await asyncio.to_thread(function, *arguments)
+    def _stop_uploader(self) -> "asyncio.Task[None] | None":
+        uploader, self._uploader = self._uploader, None
+        if uploader:
+            with suppress(RuntimeError):  # Its loop has closed.
+                uploader.get_loop().call_soon_threadsafe(uploader.cancel)
+        return uploader

@@ -1,20 +1,24 @@
 """The blocking client."""
 
 import os
+import queue
 import threading
+from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Self
 
 import httpx
 
 from hushmean_client.budget import Budget, PeriodCap, total_spent
-from hushmean_client.core import Core, Enrolment, advance, logger
-from hushmean_client.database import StateError
+from hushmean_client.core import Core, Enrolment, advance
 from hushmean_client.device import Clock, Device
 from hushmean_client.ledger import LedgerEntry
+from hushmean_client.log import logger
 from hushmean_client.observations import Columns, Numbers
 from hushmean_client.outcome import Outcome, Verdict
 from hushmean_client.schedule import Schedule
+from hushmean_client.threads import start_thread
 from hushmean_client.transport import Request, SyncLink
 
 
@@ -28,7 +32,8 @@ class Client(Core):
         max_study_epsilon: The most that one study may cost.
         period_cap: The most that may be spent in a stretch of time.
         enrolment: Given a study's name, fetches a single-use token, for studies that ask for one.
-        http: A client to send through. It stays the caller's to close.
+        http: A client to send through. It stays the caller's to close. Of its headers, only credentials go.
+        headers: Sent with every request, as for the app's own gateway. The server sees them.
         timeout: Seconds for a whole request, from start to end.
         clock: Gives the time that charges are dated with.
     """
@@ -43,14 +48,17 @@ class Client(Core):
         period_cap: PeriodCap | None = None,
         enrolment: Enrolment | None = None,
         http: httpx.Client | None = None,
+        headers: Mapping[str, str] | None = None,
         timeout: float = 10.0,
         allow_insecure_http: bool = False,
         clock: Clock | None = None,
     ) -> None:
-        self._link = SyncLink(url, http, timeout, allow_insecure_http)
+        self._link = SyncLink(url, http, headers, timeout, allow_insecure_http)
         super().__init__(Device(state, Budget(max_epsilon, max_study_epsilon, period_cap), clock), enrolment)
         self._uploader: threading.Thread | None = None
-        self._stopping = threading.Event()
+        self._stopping = False
+        # Unlike an Event, a SimpleQueue is safe to use from a signal handler.
+        self._wake: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def record(
         self,
@@ -85,13 +93,16 @@ class Client(Core):
         """The ε spent on all studies."""
         return total_spent(self.ledger())
 
-    def forget(self, study: str) -> None:
-        """Erase one study's summary. What was spent stays spent."""
-        self._device.forget(study)
+    def forget(self, study: str) -> bool:
+        """Erase one study's summary. What was spent stays spent. False if the erasure is pending."""
+        return self._device.forget(study)
 
-    def opt_out(self) -> None:
-        """Erase all summaries and unsent reports, and record and send nothing until `opt_in`."""
-        self._device.opt_out()
+    def opt_out(self) -> bool:
+        """Erase all summaries and unsent reports, and record and send nothing until `opt_in`.
+
+        False if the erasure is pending: the old bytes are on disk until a later call can remove them.
+        """
+        return self._device.opt_out()
 
     def opt_in(self) -> None:
         self._device.opt_in()
@@ -106,16 +117,19 @@ class Client(Core):
     def start_uploader(self, interval: float = 300.0) -> None:
         """Sync every recorded study from a thread, about every `interval` seconds, until `close`."""
         if not (self._uploader and self._uploader.is_alive()):
-            self._uploader = threading.Thread(
-                target=self._upload, args=(Schedule(interval),), name="hushmean-uploader", daemon=True
-            )
-            self._uploader.start()
+            schedule = Schedule(interval)
+            self._uploader = start_thread(lambda: self._upload(schedule), "hushmean-uploader")
+            if self._uploader is None:
+                logger.warning("the uploader is not running, because no thread can start")
 
     def close(self) -> None:
-        if self._uploader and self._uploader.is_alive():
-            self._stopping.set()
-            self._uploader.join(self._link.timeout)
-        self._link.close()
+        self._stopping = True
+        self._wake.put(None)
+        # The uploader may be this thread, or be waiting for a call that this one has interrupted.
+        if (uploader := self._uploader) and not (
+            uploader is threading.current_thread() or self._device.database.is_interrupted
+        ):
+            uploader.join(self._link.timeout)
         self._device.close()
 
     def __enter__(self) -> Self:
@@ -132,12 +146,13 @@ class Client(Core):
         return step
 
     def _upload(self, schedule: Schedule) -> None:
-        while not self._stopping.is_set():
+        while not self._stopping:
             try:
                 schedule.watch(self._device.list_studies())
-                while not self._stopping.is_set() and (study := schedule.next_due()):
+                while not self._stopping and (study := schedule.next_due()):
                     schedule.note(study, self._sync(study))
-            except StateError as error:
+            except Exception as error:
                 logger.warning("the uploader will try again: %s", error)
                 schedule.watch(())
-            self._stopping.wait(schedule.pause())
+            with suppress(queue.Empty):
+                self._wake.get(timeout=schedule.pause())

@@ -1,6 +1,5 @@
 """What the blocking and the async client have in common."""
 
-import logging
 from collections.abc import Callable, Generator
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,8 +13,6 @@ if TYPE_CHECKING:
 
 Enrolment = Callable[[str], str]
 Steps = Generator[Request, Reply, Verdict]
-
-logger = logging.getLogger("hushmean_client")
 
 
 class Core:

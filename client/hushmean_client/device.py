@@ -5,20 +5,26 @@ import sqlite3
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+import numpy as np
+
+from hushmean.errors import InputError
 from hushmean.protocol.limits import LARGEST_NUMBER, check_name
 from hushmean_client import ledger, summaries
 from hushmean_client.budget import Budget
 from hushmean_client.database import Database
 from hushmean_client.ledger import LedgerEntry
-from hushmean_client.observations import Columns, Numbers, summarise
+from hushmean_client.log import logger
+from hushmean_client.observations import Columns, Numbers, Shape, Summary, summarise
 
 Clock = Callable[[], datetime]
+
+_ERASURE_WAIT_SECONDS = 1.0
 
 
 class Device:
     def __init__(self, state: str | os.PathLike[str], budget: Budget, clock: Clock | None = None) -> None:
         self.database, self.budget = Database(state), budget
-        self.clock = clock or (lambda: datetime.now(UTC))
+        self._clock = clock or (lambda: datetime.now(UTC))
         try:
             self.entries()  # Damage shows now, and not at the first sync.
         except BaseException:
@@ -27,6 +33,13 @@ class Device:
 
     def close(self) -> None:
         self.database.close()
+
+    def now(self) -> datetime:
+        """A time with no zone is local time, as everywhere in Python."""
+        now = self._clock()
+        if not isinstance(now, datetime):
+            raise InputError("clock must return a datetime")
+        return now.astimezone(UTC)
 
     def record(
         self,
@@ -42,27 +55,33 @@ class Device:
             (isinstance(value, float) or type(value) is int)
             and (x is None and covariance is None and group is None and at is None)
             and -LARGEST_NUMBER <= value <= LARGEST_NUMBER
+            and not self.database.is_interrupted
             and summaries.add_plain_value(self.database, study, float(value))
         ):
             return
-        shape, summary = summarise(value, x, covariance, group, at)
-        with self.database.transaction() as connection:
-            if summary is not None and not is_opted_out(connection):
-                summaries.add(connection, study, shape, summary)
+        with np.errstate(all="ignore"):  # The app's own setting could drop an observation for being small.
+            shape, summary = summarise(value, x, covariance, group, at)
+        self._add(study, shape, summary)
 
-    def forget(self, study: str) -> None:
-        self.database.update("DELETE FROM summaries WHERE study = ?", (check_name(study),))
-        self.database.flush()
+    def forget(self, study: str) -> bool:
+        check_name(study)
+        if self.database.defer(lambda: self.forget(study)):
+            return False
+        self.database.update("DELETE FROM summaries WHERE study = ?", (study,))
+        return self._finish_erasure()
 
-    def opt_out(self) -> None:
+    def opt_out(self) -> bool:
+        if self.database.defer(self.opt_out):
+            return False
         with self.database.transaction() as connection:
             connection.execute("UPDATE device SET opted_out = 1")
             connection.execute("DELETE FROM summaries")
-            ledger.withdraw_queued(connection)
-        self.database.flush()
+            ledger.withdraw_unsent(connection)
+        return self._finish_erasure()
 
     def opt_in(self) -> None:
-        self.database.update("UPDATE device SET opted_out = 0", ())
+        if not self.database.defer(self.opt_in):
+            self.database.update("UPDATE device SET opted_out = 0", ())
 
     def is_opted_out(self) -> bool:
         with self.database.transaction() as connection:
@@ -73,9 +92,21 @@ class Device:
             return ledger.read_entries(connection)
 
     def list_studies(self) -> list[str]:
-        query = "SELECT study FROM summaries UNION SELECT study FROM ledger WHERE status = 'queued'"
+        query = f"SELECT study FROM summaries UNION SELECT study FROM ledger WHERE status IN {ledger.UNSENT}"
         with self.database.transaction() as connection:
             return [study for [study] in connection.execute(query)]
+
+    def _add(self, study: str, shape: Shape, summary: Summary | None) -> None:
+        if self.database.defer(lambda: self._add(study, shape, summary)):
+            return
+        with self.database.transaction() as connection, np.errstate(all="ignore"):
+            if summary is not None and not is_opted_out(connection):
+                summaries.add(connection, study, shape, summary)
+
+    def _finish_erasure(self) -> bool:
+        if not (erased := self.database.flush(_ERASURE_WAIT_SECONDS)):
+            logger.warning("erasure is pending: the state file is in use, so the old bytes are still on disk")
+        return erased
 
 
 def is_opted_out(connection: sqlite3.Connection) -> bool:

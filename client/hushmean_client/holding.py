@@ -26,9 +26,11 @@ def check_shape(spec: StudySpec, shape: Shape) -> None:
         raise MismatchError(f"the study needs a design point, at, from {low:g} to {high:g}, not {shape.at}")
 
 
-def to_holding(spec: StudySpec, shape: Shape, summary: Summary) -> Population:
-    """The summary as the study's values, in the study's order of columns."""
-    if isinstance(summary, LeastSquares):
+def to_holding(spec: StudySpec, shape: Shape, summary: Summary | None) -> Population:
+    """The summary as the study's values, in the study's order of columns. Without one, all are missing."""
+    if summary is None:
+        names, numbers = list(spec.names), np.full(len(spec.names), np.nan)
+    elif isinstance(summary, LeastSquares):
         names, numbers = ["intercept", *(shape.covariates or ())], summary.coefficients()
     else:
         names, numbers = shape.columns or ["value"], summary.means

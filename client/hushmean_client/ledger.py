@@ -1,4 +1,4 @@
-"""What was spent, on which study, and the exact report. A row's charge is never changed or removed."""
+"""What was spent, on which study, and the exact report. A charge is never lowered or removed."""
 
 import hashlib
 import sqlite3
@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Literal
 
-from hushmean_client.database import StateError
+from hushmean_client.state_file import StateError
 
-Status = Literal["queued", "accepted", "rejected", "withdrawn"]
+Status = Literal["charged", "queued", "accepted", "rejected", "withdrawn"]
+UNSENT = ("charged", "queued")
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,15 @@ class LedgerEntry:
     """Whether it is this device's last report in the study."""
     status: Status
     report: bytes | None
-    """The request body, byte for byte. None once withdrawn by opting out."""
+    """The request body, byte for byte. None while it is only charged for, and once withdrawn."""
 
 
 def read_entries(connection: sqlite3.Connection) -> list[LedgerEntry]:
     if connection.execute("SELECT ledger_seal FROM device").fetchall() != [(_seal(connection),)]:
         raise StateError("the state file is damaged: its ledger does not match its checksum")
     rows = connection.execute(
-        "SELECT study, round, epsilon, charged_at, final, status, report FROM ledger ORDER BY 4, 2"
+        "SELECT study, round, epsilon, charged_at, final, status, "
+        "CASE WHEN status != 'charged' THEN report END FROM ledger ORDER BY 4, 2"
     )
     return [
         LedgerEntry(
@@ -39,8 +41,11 @@ def read_entries(connection: sqlite3.Connection) -> list[LedgerEntry]:
     ]
 
 
-def charge(connection: sqlite3.Connection, entry: LedgerEntry) -> None:
-    """The primary key is the last guard against a second report in one round."""
+def charge(connection: sqlite3.Connection, entry: LedgerEntry, assignment: bytes) -> None:
+    """`assignment` takes the report's place until that is made.
+
+    The primary key is the last guard against a second report in one round.
+    """
     connection.execute(
         "INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?, ?)",
         (
@@ -50,10 +55,27 @@ def charge(connection: sqlite3.Connection, entry: LedgerEntry) -> None:
             entry.charged_at.timestamp(),
             entry.final,
             entry.status,
-            entry.report,
+            assignment,
         ),
     )
-    connection.execute("UPDATE device SET ledger_seal = ?", (_seal(connection),))
+    _reseal(connection)
+
+
+def read_assignment(connection: sqlite3.Connection, entry: LedgerEntry) -> bytes | None:
+    """What the charge is for, unless its report has since been made or withdrawn."""
+    row = connection.execute(
+        "SELECT report FROM ledger WHERE study = ? AND round = ? AND status = 'charged'",
+        (entry.study, entry.round),
+    ).fetchone()
+    return bytes(row[0]) if row else None
+
+
+def redate(connection: sqlite3.Connection, entry: LedgerEntry, date: datetime) -> None:
+    connection.execute(
+        "UPDATE ledger SET charged_at = ? WHERE study = ? AND round = ?",
+        (date.timestamp(), entry.study, entry.round),
+    )
+    _reseal(connection)
 
 
 def settle(connection: sqlite3.Connection, entry: LedgerEntry, status: Status) -> None:
@@ -64,8 +86,12 @@ def settle(connection: sqlite3.Connection, entry: LedgerEntry, status: Status) -
     )
 
 
-def withdraw_queued(connection: sqlite3.Connection) -> None:
-    connection.execute("UPDATE ledger SET status = 'withdrawn', report = NULL WHERE status = 'queued'")
+def withdraw_unsent(connection: sqlite3.Connection) -> None:
+    connection.execute(f"UPDATE ledger SET status = 'withdrawn', report = NULL WHERE status IN {UNSENT}")
+
+
+def _reseal(connection: sqlite3.Connection) -> None:
+    connection.execute("UPDATE device SET ledger_seal = ?", (_seal(connection),))
 
 
 def _seal(connection: sqlite3.Connection) -> str:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 Numbers: TypeAlias = "ArrayLike"
 Columns: TypeAlias = "Mapping[str, ArrayLike]"
 Summary = RunningMean | LeastSquares
+
+_NOT_CONTAINERS = (str, bytes, bytearray, memoryview, Mapping)
+_DEEPEST = 3
+"""Deeper than any argument may be. It ends the search of a list that holds itself."""
 
 
 @dataclass(frozen=True)
@@ -99,13 +103,25 @@ def _read(name: str, numbers: object, most_dimensions: int) -> Floats:
 
 
 def _to_floats(numbers: object) -> Floats | None:
-    if isinstance(numbers, bytearray | memoryview) or np.any(getattr(numbers, "_mask", False)):
-        return None
-    # numpy would quietly turn a list's booleans into numbers, so a list's items are checked one by one.
-    array = np.asarray(numbers, dtype=object if isinstance(numbers, list | tuple) else None)
-    kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else None
-    if array.dtype.kind in "iuf" or (
-        kinds is not None and bool not in kinds and all(issubclass(kind, Real | Decimal) for kind in kinds)
-    ):
-        return array.astype(np.float64, copy=False)
-    return None
+    return np.asarray(numbers, dtype=np.float64) if _holds_only_numbers(numbers) else None
+
+
+def _holds_only_numbers(item: Any, depth: int = 0) -> bool:
+    """numpy would quietly turn some of a container's items into numbers, so each is judged as if alone."""
+    if isinstance(item, Real | Decimal):
+        return _is_number(type(item))
+    if depth > _DEEPEST or isinstance(item, _NOT_CONTAINERS) or np.any(getattr(item, "_mask", False)):
+        return False
+    if hasattr(item, "__array__") or not hasattr(item, "__len__"):
+        array = np.asarray(item)
+        if array.dtype.kind != "O":
+            return array.dtype.kind in "iuf"
+        item = array.ravel()
+    return all(map(_is_number, set(map(type, item)))) or all(
+        _holds_only_numbers(each, depth + 1) for each in item
+    )
+
+
+def _is_number(kind: type) -> bool:
+    # numpy counts a duration as an integer, whatever its unit.
+    return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)

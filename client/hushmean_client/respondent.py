@@ -1,65 +1,71 @@
-"""Whether it is this device's turn, and if so the one transaction that answers."""
+"""Whether it is this device's turn, and if so the charge and then the report."""
 
 import sqlite3
+from dataclasses import replace
+from datetime import datetime
 
 from hushmean.errors import MismatchError
-from hushmean.mechanisms.randomness import SystemSource
-from hushmean.methods.device import answers_both_rounds, list_questions, respond, round_cost, sample_cohort
+from hushmean.methods.device import answers_both_rounds, list_questions, round_cost
 from hushmean.methods.questions import BroadcastError
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.report import Batch
-from hushmean.protocol.spec import StudySpec
-from hushmean_client import ledger, summaries
-from hushmean_client.database import StateError
+from hushmean_client import dating, ledger, studies, summaries
+from hushmean_client.assignment import Assignment
 from hushmean_client.device import Device, is_opted_out
-from hushmean_client.holding import check_shape, to_holding
+from hushmean_client.holding import check_shape
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.outcome import Outcome, Verdict
 
 _OPTED_OUT = Verdict(Outcome.REFUSED, "the user has opted out")
 _ANSWERED = Verdict(Outcome.DONE, "this device has answered")
+_BETWEEN_ROUNDS = Verdict(Outcome.WAITING, "round 2 has not begun")
 
 
 class Respondent:
     def __init__(self, device: Device) -> None:
-        self._database, self._budget, self._clock = device.database, device.budget, device.clock
+        self._database, self._budget, self._now = device.database, device.budget, device.now
 
     def standing(self, study: str) -> Verdict | LedgerEntry | None:
         """A verdict that needs no server, or a report still to deliver, or neither."""
+        now = self._now()
         with self._database.transaction() as connection:
-            return _standing(connection, study, ledger.read_entries(connection))
+            step = _standing(connection, study, self._review(connection, now))
+        return self._fulfil(step)
 
     def answer(self, study: Study, enrolment: str | None) -> Verdict | LedgerEntry | None:
-        """Randomise, charge and store in one transaction. None means it would, given an enrolment token."""
+        """Charge for a report and make it. None means it would, given an enrolment token."""
+        now = self._now()
         with self._database.transaction() as connection:
-            entries = ledger.read_entries(connection)
-            result = _standing(connection, study.name, entries) or self._answer(
-                connection, study, entries, enrolment
-            )
-        if isinstance(result, LedgerEntry):
-            self._database.flush()
-        return result
+            step = self._charge(connection, study, now, enrolment)
+        return self._fulfil(step)
 
     def settle(self, entry: LedgerEntry, status: ledger.Status) -> None:
         with self._database.transaction() as connection:
             ledger.settle(connection, entry, status)
 
-    def _answer(
-        self, connection: sqlite3.Connection, study: Study, entries: list[LedgerEntry], enrolment: str | None
+    def _review(self, connection: sqlite3.Connection, now: datetime) -> list[LedgerEntry]:
+        cap = self._budget.per_period
+        return dating.review(connection, now, cap.period) if cap else ledger.read_entries(connection)
+
+    def _charge(
+        self, connection: sqlite3.Connection, study: Study, now: datetime, enrolment: str | None
     ) -> Verdict | LedgerEntry | None:
+        """Decides on public facts alone. The charge is on disk before any value is used."""
         spec, round_number = study.spec, study.open_round
+        entries = self._review(connection, now)
+        if standing := _standing(connection, study.name, entries):
+            return standing
         if study.state == "closed":
             return Verdict(Outcome.DONE, "the study is closed")
         if round_number is None:
             return Verdict(Outcome.WAITING, "the study has not opened yet")
         answered = {entry.round for entry in entries if entry.study == study.name}
-        sat_out = _recall_cohort(connection, spec)
+        sat_out = studies.recall_cohort(connection, spec)
         if answered and sat_out is None:
             return Verdict(Outcome.REFUSED, "the study's spec changed after this device answered")
         if round_number in answered:
-            return Verdict(Outcome.WAITING, "round 2 has not begun")
+            return _BETWEEN_ROUNDS
         final = round_number == 2 or not answers_both_rounds(spec)
-        cost, now = round_cost(spec), self._clock()
+        cost = round_cost(spec)
         # A device starts a study only if it can afford to finish it.
         if objection := self._budget.object_to(study.name, cost if final else 2 * cost, entries, now):
             return Verdict(Outcome.REFUSED, objection)
@@ -70,21 +76,46 @@ class Respondent:
             list_questions(study, round_number)
         except (MismatchError, BroadcastError) as error:
             return Verdict(Outcome.REFUSED, str(error))
-        needed = _pin_threshold(connection, spec)
+        needed = studies.pin_threshold(connection, spec)
         if held is None or held[1].count < needed:
             return Verdict(Outcome.WAITING, f"the study needs {needed} or more observations")
         if sat_out is None:
-            sat_out = _draw_cohort(connection, study)
+            sat_out = studies.draw_cohort(connection, study)
         if round_number == 1 and sat_out:
             return Verdict(Outcome.WAITING, "this device answers round 2, which has not begun")
         if spec.enrolment and enrolment is None:
             return None
-        report = respond(study, round_number, to_holding(spec, *held), waited=sat_out)
-        batch = Batch(reports=[report.model_copy(update={"enrolment": enrolment})])
-        body = batch.model_dump_json(exclude_none=True).encode()
-        entry = LedgerEntry(study.name, round_number, cost, now, final, "queued", body)
-        ledger.charge(connection, entry)
+        date = dating.date_next_charge(connection, now) if self._budget.per_period else now
+        entry = LedgerEntry(study.name, round_number, cost, date, final, "charged", None)
+        assignment = Assignment(study=study, round=round_number, waited=sat_out, enrolment=enrolment)
+        ledger.charge(connection, entry, assignment.model_dump_json().encode())
+        self._review(connection, now)  # If it is dated ahead, its period starts here.
         return entry
+
+    def _fulfil(self, step: Verdict | LedgerEntry | None) -> Verdict | LedgerEntry | None:
+        """Make and store the report that a charge is for. After a crash, the next sync starts here."""
+        if not (isinstance(step, LedgerEntry) and step.status == "charged"):
+            return step
+        with self._database.transaction() as connection:
+            stored = ledger.read_assignment(connection, step)
+            if stored and (failure := _store_report(connection, step, Assignment.from_stored(stored))):
+                return failure
+            standing = _standing(connection, step.study, ledger.read_entries(connection))
+        self._database.flush()
+        return standing or _BETWEEN_ROUNDS
+
+
+def _store_report(
+    connection: sqlite3.Connection, entry: LedgerEntry, assignment: Assignment
+) -> Verdict | None:
+    held = summaries.load(connection, entry.study)
+    if held is None or not assignment.fits(held[0]):
+        ledger.settle(connection, entry, "withdrawn")
+        return Verdict(Outcome.REFUSED, "the records were forgotten before their report was made")
+    if (report := assignment.make_report(*held)) is None:
+        return Verdict(Outcome.QUEUED, "the report is charged for, but could not be made yet")
+    ledger.settle(connection, replace(entry, report=report), "queued")
+    return None
 
 
 def _standing(
@@ -93,31 +124,5 @@ def _standing(
     if is_opted_out(connection):
         return _OPTED_OUT
     own = [entry for entry in entries if entry.study == study]
-    queued = next((entry for entry in own if entry.status == "queued"), None)
-    return queued or (_ANSWERED if any(entry.final for entry in own) else None)
-
-
-def _recall_cohort(connection: sqlite3.Connection, spec: StudySpec) -> bool | None:
-    """Whether the device sits out round 1. None if it has not met the study under this very spec."""
-    row = connection.execute("SELECT spec, sat_out FROM studies WHERE study = ?", (spec.name,)).fetchone()
-    try:
-        return bool(row[1]) if row and StudySpec.model_validate_json(row[0]) == spec else None
-    except ValueError:
-        raise StateError(f"the state file is damaged: the spec of {spec.name!r} cannot be read") from None
-
-
-def _pin_threshold(connection: sqlite3.Connection, spec: StudySpec) -> int:
-    """The first `min_observations` seen. A server that could lower it step by step would learn the count."""
-    connection.execute("INSERT OR IGNORE INTO thresholds VALUES (?, ?)", (spec.name, spec.min_observations))
-    [needed] = connection.execute(
-        "SELECT observations FROM thresholds WHERE study = ?", (spec.name,)
-    ).fetchone()
-    return int(needed)
-
-
-def _draw_cohort(connection: sqlite3.Connection, study: Study) -> bool:
-    sat_out = study.open_round == 1 and not sample_cohort(study, 1, SystemSource())[0]
-    connection.execute(
-        "INSERT OR REPLACE INTO studies VALUES (?, ?, ?)", (study.name, study.spec.model_dump_json(), sat_out)
-    )
-    return sat_out
+    unsent = next((entry for entry in own if entry.status in ledger.UNSENT), None)
+    return unsent or (_ANSWERED if any(entry.final for entry in own) else None)

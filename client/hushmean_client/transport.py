@@ -1,18 +1,25 @@
 """One HTTP exchange with a server that may be hostile: bounded in time and size, and never an exception."""
 
 import contextvars
+import copy
 import ipaddress
-import os
 import queue
-import threading
 import time
-from contextlib import aclosing, closing
+from collections.abc import Mapping
+from contextlib import aclosing, closing, nullcontext
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import httpx
 
 from hushmean.errors import InputError
+from hushmean_client.header_rules import check_named_headers
+from hushmean_client.screening import screen_request
+from hushmean_client.threads import start_thread
+
+if TYPE_CHECKING:
+    import ssl
 
 MAX_REPLY_BYTES = 2**20
 
@@ -43,7 +50,14 @@ Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 class _Link(Generic[Http]):
     _http_type: type[Http]
 
-    def __init__(self, url: str, http: Http | None, timeout: float, allow_insecure_http: bool) -> None:
+    def __init__(
+        self,
+        url: str,
+        http: Http | None,
+        headers: Mapping[str, str] | None,
+        timeout: float,
+        allow_insecure_http: bool,
+    ) -> None:
         self._url = check_url(url, allow_insecure_http)
         if not (isinstance(timeout, int | float) and 0 < timeout <= 86_400):
             raise InputError("timeout must be a positive number of seconds")
@@ -51,32 +65,37 @@ class _Link(Generic[Http]):
             raise InputError(f"http must be an httpx.{self._http_type.__name__}")
         self.timeout = timeout
         self._borrowed: Http | None = http
-        self._owned: dict[int, Http] = {}
+        self._named = check_named_headers(headers)
+        self._trust_env = not is_loopback(self._url.host)
+
+    @cached_property
+    def _tls(self) -> "ssl.SSLContext":
+        return httpx.create_ssl_context(trust_env=self._trust_env)
 
     def _http(self) -> Http:
-        if self._borrowed is not None:
-            return self._borrowed
-        process = os.getpid()  # A forked child must not talk over its parent's sockets.
-        if process not in self._owned:
-            self._owned.setdefault(process, self._http_type(trust_env=not is_loopback(self._url.host)))
-        self._owned[process].cookies.clear()
-        return self._owned[process]
+        """A client for one request, so that no cookie or socket of ours outlives it, its loop or a fork."""
+        if self._borrowed is None:
+            return self._http_type(verify=self._tls, trust_env=self._trust_env)
+        http = copy.copy(self._borrowed)  # It shares the app's connections, but not its cookie jar.
+        http.cookies = httpx.Cookies()
+        return http
 
-    def _build(self, http: Http, request: Request) -> httpx.Request:
-        headers = {"accept-encoding": "identity"}
+    def _build(self, http: Http, request: Request) -> tuple[httpx.Request, httpx.Auth]:
+        headers = {"accept": "*/*", "accept-encoding": "identity", "user-agent": "hushmean"}
         if request.body is not None:
             headers["content-type"] = "application/json"
         if request.etag:
             headers["if-none-match"] = request.etag
-        built = http.build_request(
+        if isinstance(http, httpx.AsyncClient):
+            headers["connection"] = "close"  # A pooled socket would fail under the app's next event loop.
+        wanted = httpx.Request(
             "GET" if request.body is None else "POST",
             self._url.copy_with(path=self._url.path.rstrip("/") + request.path),
             content=request.body,
-            headers=headers,
-            timeout=self.timeout,
+            headers=headers | self._named,
+            extensions={"timeout": httpx.Timeout(self.timeout).as_dict()},
         )
-        built.headers.pop("cookie", None)  # A cookie would link a device's two reports.
-        return built
+        return screen_request(wanted, http, borrowed=self._borrowed is not None)
 
 
 class SyncLink(_Link[httpx.Client]):
@@ -93,7 +112,9 @@ class SyncLink(_Link[httpx.Client]):
             except BaseException as error:
                 results.put(error)
 
-        threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
+        context = contextvars.copy_context()
+        if not start_thread(lambda: context.run(work), "hushmean-request"):
+            work()
         try:
             result = results.get(timeout=self.timeout)
         except queue.Empty:
@@ -104,13 +125,13 @@ class SyncLink(_Link[httpx.Client]):
             raise result
         return result
 
-    def close(self) -> None:
-        if http := self._owned.pop(os.getpid(), None):
-            http.close()
-
     def _exchange(self, request: Request, deadline: float) -> Reply:
         http, body = self._http(), bytearray()
-        with closing(http.send(self._build(http, request), stream=True, follow_redirects=False)) as response:
+        built, auth = self._build(http, request)
+        with (
+            nullcontext() if self._borrowed else http,
+            closing(http.send(built, auth=auth, stream=True, follow_redirects=False)) as response,
+        ):
             _check_headers(response)
             for chunk in response.iter_bytes():
                 _append(body, chunk)
@@ -131,14 +152,13 @@ class AsyncLink(_Link[httpx.AsyncClient]):
         except Exception as error:
             return _failed(error)
 
-    async def close(self) -> None:
-        if http := self._owned.pop(os.getpid(), None):
-            await http.aclose()
-
     async def _exchange(self, request: Request) -> Reply:
         http, body = self._http(), bytearray()
-        response = await http.send(self._build(http, request), stream=True, follow_redirects=False)
-        async with aclosing(response):
+        built, auth = self._build(http, request)
+        async with (
+            nullcontext() if self._borrowed else http,
+            aclosing(await http.send(built, auth=auth, stream=True, follow_redirects=False)) as response,
+        ):
             _check_headers(response)
             async for chunk in response.aiter_bytes():
                 _append(body, chunk)

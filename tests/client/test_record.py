@@ -1,4 +1,5 @@
 import traceback
+from collections import deque
 from decimal import Decimal
 
 import numpy as np
@@ -56,6 +57,70 @@ def test_a_bad_value_raises_without_quoting_it_and_changes_nothing(client, value
     assert "777" not in "".join(traceback.format_exception_only(caught.value))
     assert caught.value.__context__ is None
     assert (held(client).count, held(client).means[0]) == (1, 1)
+
+
+class Listlike:
+    def __init__(self, items):
+        self.items = items
+
+    def __len__(self):
+        return len(self.items)
+
+    def __getitem__(self, index):
+        return self.items[index]
+
+
+def object_array(items):
+    array = np.empty(len(items), dtype=object)
+    for index, item in enumerate(items):
+        array[index] = item
+    return array
+
+
+REFUSED_ALONE = {
+    "hours": np.timedelta64(7, "h"),
+    "nanoseconds": np.array(7, "m8[ns]"),
+    "date": np.datetime64(7, "ns"),
+    "masked": np.ma.masked,
+    "text": "7",
+    "complex": np.complex128(7),
+}
+
+
+@pytest.mark.parametrize("container", [list, tuple, deque, object_array, Listlike])
+@pytest.mark.parametrize("item", REFUSED_ALONE.values(), ids=REFUSED_ALONE)
+def test_what_is_refused_alone_is_refused_in_any_container(client, container, item):
+    for items in (container([item, item]), container([1, item])):
+        for arguments in (
+            {"value": item},
+            {"value": items},
+            {"value": {"a": items}},
+            {"value": [1, 2], "x": {"a": items}},
+        ):
+            with pytest.raises(InputError):
+                client.record("s", **arguments)
+    assert held(client) is None
+
+
+@pytest.mark.parametrize(
+    "row", [np.array([1, 0], "m8[ns]"), np.ma.array([1.0, 0.0], mask=[True, False]), bytearray([1, 0])]
+)
+def test_a_refused_array_is_refused_as_a_row_of_a_matrix(client, row):
+    with pytest.raises(InputError, match="covariance must be a number"):
+        client.record("s", [1, 2], x={"a": [1, 2]}, covariance=[row, [0, 1]])
+
+
+@pytest.mark.parametrize("container", [list, tuple, deque, object_array, Listlike])
+def test_numbers_are_read_from_any_container(client, container):
+    client.record("s", container([1, 2.0, np.float32(3), Decimal(6)]))
+    assert (held(client).count, held(client).means[0]) == (4, 3)
+
+
+def test_a_list_that_holds_itself_is_refused(client):
+    values = [1.0]
+    values.append(values)
+    with pytest.raises(InputError):
+        client.record("s", values)
 
 
 @pytest.mark.parametrize(

@@ -106,6 +106,22 @@ def test_a_damaged_or_newer_file_fails_closed_and_is_left_alone(spent_state, dam
     assert spent_state.read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    "other_version",
+    ["json_remove(spec, '$.min_reports')", "json_set(spec, '$.newer', 1)"],
+    ids=["knew fewer fields", "knew more fields"],
+)
+def test_changing_the_sdk_between_rounds_is_not_a_changed_spec(state, other_version):
+    server = MockServer(locating(min_reports=50, **PAPER))
+    with server.client(state) as client:
+        client.record("s", 1.0)
+        assert client.sync("s") is Outcome.SENT
+    edit(state, f"UPDATE studies SET spec = {other_version}")
+    server.study = measuring(min_reports=50, **PAPER)
+    with server.client(state) as client:
+        assert client.sync("s") is Outcome.SENT
+
+
 def test_opting_out_erases_and_is_remembered(state):
     server, secret = MockServer(measuring()), 1.23456789
     server.on_report = unreachable

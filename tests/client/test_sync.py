@@ -150,6 +150,12 @@ FAULTS = {
     "500": lambda: httpx.Response(500),
     "redirect": lambda: httpx.Response(307, headers={"location": "https://elsewhere.test/"}),
     "html": lambda: httpx.Response(200, text="<html>"),
+    "proxy's 404": lambda: httpx.Response(404, text="<html>"),
+    "gateway's 404": lambda: httpx.Response(
+        404, json={"title": "Not Found", "status": 404, "detail": "no route"}
+    ),
+    "portal's JSON": lambda: httpx.Response(200, json={"name": "guest", "message": "log in"}),
+    "cut short": lambda: httpx.Response(200, text='{"name": "s", "spec": {'),
     "endless": lambda: httpx.Response(200, content=itertools.repeat(b" " * 65536)),
     "compressed": lambda: httpx.Response(
         200, content=gzip.compress(b"{}"), headers={"content-encoding": "gzip"}
@@ -172,6 +178,34 @@ def test_faults_never_raise_and_a_retry_sends_the_same_bytes(fault):
         assert (client.sync("s"), client.spent()) == (Outcome.SENT, 1)
     assert server.bodies == [server.bodies[0]] * 2
     assert {request.url.host for request in server.requests} == {"stats.test"}
+
+
+def test_the_servers_own_404_is_a_refusal(api):
+    with Client(api.url, ":memory:") as client:
+        assert (client.sync("s"), client.reason("s")) == (
+            Outcome.REFUSED,
+            "the server has no study of this name",
+        )
+
+
+def test_a_study_that_the_sdk_cannot_read_is_a_refusal():
+    with MockServer({"name": "s", "spec": {"kind": "newer"}}).client() as client:
+        assert client.sync("s") is Outcome.REFUSED
+
+
+def test_a_sync_makes_at_most_four_requests():
+    server = MockServer(locating(**PAPER))
+    second = measuring(**PAPER)
+
+    def reject():
+        server.study = second
+        return httpx.Response(200, json={"results": [{"status": "rejected", "code": "wrong_round"}]})
+
+    server.on_report = reject
+    with server.client() as client:
+        client.record("s", 1.0)
+        assert client.sync("s") is Outcome.REFUSED
+    assert [request.method for request in server.requests] == ["GET", "POST", "GET", "POST"]
 
 
 def test_a_server_that_never_answers_times_out():

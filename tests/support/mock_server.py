@@ -1,6 +1,12 @@
 """A server that says whatever a test tells it to, and keeps what it is sent."""
 
 import json
+import subprocess
+import sys
+import textwrap
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
@@ -37,3 +43,42 @@ class MockServer:
 
 def unreachable():
     raise httpx.ConnectError("no route")
+
+
+@contextmanager
+def on_loopback(server):
+    """Serves a MockServer over real sockets, so that it keeps what was on the wire. Yields its URL."""
+
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_GET(self):
+            body = self.rfile.read(int(self.headers.get("content-length", 0)))
+            reply = server.handle(
+                httpx.Request(self.command, self.path, headers=self.headers.items(), content=body)
+            )
+            self.send_response(reply.status_code)
+            for name, value in ({"content-length": "0"} | dict(reply.headers)).items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(reply.content)
+
+        do_POST = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
+        threading.Thread(target=listener.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{listener.server_port}"
+        finally:
+            listener.shutdown()
+
+
+def run_app(source, *arguments):
+    """Runs a program in its own process, for what would outlast or hang a test. Returns what it prints."""
+    command = [sys.executable, "-c", textwrap.dedent(source), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
+    return done.stdout.split()

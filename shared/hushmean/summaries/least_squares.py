@@ -4,7 +4,7 @@ It keeps the triangular factor of [1, x, y] rather than the sums of products, wh
 condition number. Rows are taken relative to the first, so covariates as large as Unix times lose nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -18,9 +18,9 @@ _RANK_TOLERANCE = 1e-9
 @dataclass(frozen=True)
 class LeastSquares:
     count: int
-    origin: Floats
+    origin: Floats = field(repr=False)
     """The first row's covariates and response."""
-    factor: Floats
+    factor: Floats = field(repr=False)
 
     @classmethod
     def of(cls, covariates: Floats, responses: Floats, covariance: Floats | None = None) -> Self:

@@ -1,6 +1,6 @@
 """The average of each column so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from hushmean.arrays import Floats, Ints
 @dataclass(frozen=True)
 class RunningMean:
     count: int
-    means: Floats
+    means: Floats = field(repr=False)
 
     @classmethod
     def of(cls, rows: Floats) -> Self:

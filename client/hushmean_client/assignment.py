@@ -1,0 +1,54 @@
+"""The report that a device has charged for. This is the only place where a sync uses the values."""
+
+from contextlib import suppress
+from typing import Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from hushmean.errors import MismatchError
+from hushmean.methods.device import respond
+from hushmean.protocol.broadcast import Study
+from hushmean.protocol.fields import Document
+from hushmean.protocol.report import Batch
+from hushmean_client.holding import check_shape, to_holding
+from hushmean_client.observations import Shape, Summary
+from hushmean_client.state_file import StateError
+
+
+class Assignment(Document):
+    """Stored with the charge, so that after a crash the server cannot ask something else."""
+
+    study: Study
+    round: int
+    waited: bool
+    enrolment: str | None
+
+    @classmethod
+    def from_stored(cls, stored: bytes) -> Self:
+        try:
+            return cls.model_validate_json(stored)
+        except ValidationError:
+            raise StateError("the state file is damaged: a charge's study cannot be read") from None
+
+    def fits(self, shape: Shape) -> bool:
+        try:
+            check_shape(self.study.spec, shape)
+        except MismatchError:
+            return False
+        return True
+
+    def make_report(self, shape: Shape, summary: Summary) -> bytes | None:
+        """The request's body. None only if a report cannot be made even without the values.
+
+        A failure may depend on the values, so it must not show as an error, a log line or silence. The
+        device then reports them as missing.
+        """
+        for held in (summary, None):
+            # The app's own setting could raise, warn or call back for some values and not for others.
+            with suppress(Exception), np.errstate(all="ignore"):
+                holding = to_holding(self.study.spec, shape, held)
+                report = respond(self.study, self.round, holding, waited=self.waited)
+                batch = Batch(reports=[report.model_copy(update={"enrolment": self.enrolment})])
+                return batch.model_dump_json(exclude_none=True).encode()
+        return None
