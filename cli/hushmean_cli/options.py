@@ -40,6 +40,11 @@ spec_options = combine(
         metavar="LO HI",
         help="A generous range for a user's average. Repeat it to give each column or coefficient its own.",
     ),
+    click.option(
+        "--hard-limits",
+        type=click.Choice(["lower", "upper", "both", "none"]),
+        help="The bounds that no value can pass.  [default: a bound of 0]",
+    ),
     method_options,
     click.option(
         "--min-reports", type=int, metavar="N", help="Reports needed for an estimate.  [default: 30]"

@@ -2,13 +2,13 @@
 
 import csv
 import io
-import math
 from collections.abc import Sequence
 
 import click
 
-from hushmean.protocol.estimate import Estimate, EstimateDocument
+from hushmean.protocol.estimate import Capped, Estimate, EstimateDocument
 from hushmean.protocol.limits import check_level, printable
+from hushmean.wording import list_some, rounded
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 level_option = click.option(
@@ -20,6 +20,10 @@ level_option = click.option(
     help="The intervals' confidence level.",
 )
 
+_CSV_COLUMNS = [
+    *(name for name in Estimate.model_fields if name != "capped"),
+    *(f"capped_{name}" for name in Capped.model_fields),
+]
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
@@ -28,13 +32,6 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         click.echo("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
-
-
-def rounded(number: float, precision: float) -> str:
-    """As many digits as a measurement of this precision deserves."""
-    if not (1e-9 < precision < 1e15):
-        return f"{number:.6g}"
-    return f"{number:,.{max(0, 1 - math.floor(math.log10(precision)))}f}"
 
 
 def print_warnings(warnings: Sequence[str]) -> None:
@@ -55,16 +52,42 @@ def print_estimates(document: EstimateDocument, truth: dict[str, float] | None =
     if rows:
         header = ["name", "estimate", "std error", f"{document.level * 100:g}% interval", "assumption-free"]
         print_table([*header, *(["truth"] if truth else [])], rows)
+    _print_capped(document)
     print_warnings(document.warnings)
+
+
+def _print_capped(document: EstimateDocument) -> None:
+    rows = [
+        [
+            each.name,
+            rounded(capped.value, each.std_error),
+            _span(capped.ci_low, capped.ci_high, each),
+            _span(capped.low, capped.high, each),
+        ]
+        for each in document.estimates
+        if (capped := each.capped)
+    ]
+    if rows:
+        click.echo()
+        print_table(["name", "capped mean", f"{document.level * 100:g}% interval", "caps"], rows)
+    said: dict[str, list[str]] = {}
+    for each in document.estimates:
+        if each.missed:
+            said.setdefault(each.missed, []).append(each.name)
+    for index, (text, names) in enumerate(said.items()):
+        about = f"{list_some(names)}: " if len(document.estimates) > 1 else ""
+        click.echo("\n" * (index == 0) + printable(about + text))
 
 
 def estimates_as_csv(document: EstimateDocument) -> str:
     text = io.StringIO()
     # Quoted, so that a spreadsheet set to split on semicolons does not start a cell inside a label.
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    text.write(",".join(Estimate.model_fields) + "\n")
+    text.write(",".join(_CSV_COLUMNS) + "\n")
     for each in document.estimates:
-        writer.writerow(_keep_text(cell) if isinstance(cell, str) else cell for _, cell in each)
+        cells = dict(each) | {f"capped_{name}": number for name, number in each.capped or ()}
+        row = (cells.get(name) for name in _CSV_COLUMNS)
+        writer.writerow(_keep_text(cell) if isinstance(cell, str) else cell for cell in row)
     return text.getvalue()
 
 
@@ -73,16 +96,17 @@ def _keep_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
 
 
-def _describe(each: Estimate) -> list[str]:
-    def span(low: float | None, high: float | None) -> str:
-        if low is None or high is None:
-            return "-"
-        return f"{rounded(low, each.std_error)} to {rounded(high, each.std_error)}"
+def _span(low: float | None, high: float | None, of: Estimate) -> str:
+    if low is None or high is None:
+        return "-"
+    return f"{rounded(low, of.std_error)} to {rounded(high, of.std_error)}"
 
+
+def _describe(each: Estimate) -> list[str]:
     return [
         each.name,
         rounded(each.value, each.std_error),
         rounded(each.std_error, each.std_error),
-        span(each.ci_low, each.ci_high),
-        span(each.assumption_free_low, each.assumption_free_high),
+        _span(each.ci_low, each.ci_high, each),
+        _span(each.assumption_free_low, each.assumption_free_high, each),
     ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from hushmean.methods.intake import Gate, Submission, tally_reports
+from hushmean.methods.intake import Gate, Submission
 from hushmean.protocol.report import Rejection, Result, rejected
 from hushmean_server.rounds import is_overdue
 from hushmean_server.storage import enrolments, report_ids, studies, tallies
@@ -30,8 +30,9 @@ def admit(database: Database, name: str, items: list[Submission | Result], now: 
         study = row.view(now)
         if is_overdue(study, now):
             return Receipt(None, ends_round=True)
-        results, counted = _judge(connection, row, _gate(row, study.accepting), items)
-        tallies.add(connection, row.id, tally_reports(counted))
+        gate = _gate(row, study.accepting)
+        results, counted = _judge(connection, row, gate, items)
+        tallies.add(connection, row.id, gate.tally(counted))
         total = tallies.count_round1(connection, row.id) if counted and study.state == "locating" else 0
     return Receipt(results, ends_round=total - len(counted) < study.opening.target <= total)
 

@@ -11,7 +11,7 @@ import pytest
 from scipy.stats import ks_2samp
 
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.methods.intake import Submission, tally_reports
+from hushmean.methods.intake import Gate, Submission
 from hushmean.protocol.report import Report
 from hushmean.simulation.trial import play_round
 from hushmean_cli.commands.demo import FLIGHTS
@@ -100,20 +100,14 @@ def test_simulator_and_sdk_give_the_same_distribution_of_reports(fields):
             with server.client() as client:
                 client.record("s", value)
                 client.sync("s")
-        real = [tally_reports([Submission.of(Report(**report))]) for report in server.reports]
+        real = [Gate(study).tally([Submission.of(Report(**report))]) for report in server.reports]
         nobody = np.zeros(1, dtype=int)
         simulated = [play_round(study, number, row[None], nobody, nobody > 0, source) for row in values]
         features = [[], []]
         for column, reports in zip(features, (real, simulated), strict=True):
             for [(cell, tally)] in map(dict.items, reports):
-                column.append(
-                    (
-                        cell.part,
-                        sum(tally.sums),
-                        tally.sums[len(tally.sums) // 2],
-                        cell.part * 1e6 + sum(tally.sums),
-                    )
-                )
+                total = sum(tally.sums) + np.arange(len(tally.outputs)) @ tally.outputs
+                column.append((cell.part, total, tally.sums[len(tally.sums) // 2], cell.part * 1e6 + total))
         for ours, theirs in zip(*map(np.transpose, features), strict=True):
             assert ks_2samp(ours, theirs, method="asymp").pvalue > FALSE_ALARM / 10
 

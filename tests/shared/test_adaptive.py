@@ -121,13 +121,13 @@ def test_early_arrivals_are_not_underweighted():
     assert_mean(centres, 0.5)
 
 
-@pytest.mark.parametrize("epsilon", [1, 4])
-def test_bounded_noise_is_more_accurate(epsilon):
+@pytest.mark.parametrize(("epsilon", "least", "most"), [(1, 0.85, 1.15), (4, 0, 0.9)])
+def test_bounded_noise_is_more_accurate_only_at_a_large_epsilon(epsilon, least, most):
     def width(noise):
         documents = run_trials(lambda r: r.normal(size=USERS), 30, epsilon=epsilon, noise=noise)
         return np.median([document.estimates[0].std_error for document in documents])
 
-    assert width("bounded") < 0.9 * width("laplace")
+    assert least < width("bounded") / width("laplace") < most
 
 
 @pytest.mark.parametrize("noise", ["laplace", "bounded"])
@@ -202,13 +202,13 @@ def test_one_false_report_moves_the_estimates_by_at_most_the_stated_amount(field
 
     def centres(tallies):
         fit = fit_mean(gather_projections(study, tallies)[0].pool(), 0.95)
-        return np.array([fit.band.value, fit.assumption_free.value])
+        return np.array([fit.capping.capped.value, fit.capping.ceilings[-1].value])
 
     for part, question in enumerate(projection_questions(study)):
         grid = question.probes[0].mechanism
         reports = sum(tally.count for cell, tally in tallies.items() if cell[:2] == (2, part))
-        limit = (grid.high - grid.low) * (1 + 34 / spec.epsilon) * 1.43 / reports
+        limit = (grid.high - grid.low) * (1 + 2 / spec.epsilon) * 1.43 / reports
         for value in grid.output_range:
             forged = dict(tallies)
-            add_tally(forged, Cell(2, part, 0, True), Tally(1, (value,), (value**2,)))
+            add_tally(forged, Cell(2, part, 0, True), question.tally(np.array([[value]])))
             assert np.abs(centres(forged) - centres(tallies)).max() <= limit

@@ -53,9 +53,9 @@ def command(keep: bool) -> None:
 
 def _narrate_broadcast(study: Study) -> None:
     [layout] = list_layouts(study)
-    core = layout.intervals[layout.core]
+    low, high = layout.caps
     click.echo(
-        f"\nRound 2: the server broadcast a core of {core.low:.0f} to {core.high:.0f} minutes, with "
-        f"{len(layout.intervals) - 1} wider rings for the tails.\n"
+        f"\nRound 2: the server cut the bounds into {len(layout.intervals)} intervals, and asks mostly about "
+        f"{low:.0f} to {high:.0f} minutes.\n"
         "Every other aircraft projects its average onto one of them, adds noise and sends one integer."
     )

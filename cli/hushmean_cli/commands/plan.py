@@ -4,8 +4,9 @@ import click
 
 from hushmean.protocol.admin import ForecastRequest
 from hushmean.simulation.forecast import find_users, forecast
+from hushmean.wording import rounded
 from hushmean_cli.options import epsilon_option, method_options
-from hushmean_cli.output import json_option, level_option, print_warnings, rounded
+from hushmean_cli.output import json_option, level_option, print_warnings
 
 
 @click.command()

@@ -6,9 +6,11 @@ import numpy as np
 
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.protocol.estimate import Estimate, EstimateDocument
+from hushmean.protocol.limits import printable
 from hushmean.simulation import run_trial, sample_users
+from hushmean.wording import rounded
 from hushmean_cli.experiment import Experiment, with_experiment
-from hushmean_cli.output import json_option, level_option, print_table, print_warnings, rounded
+from hushmean_cli.output import json_option, level_option, print_table, print_warnings
 from hushmean_cli.progress import progress_bar
 
 
@@ -65,5 +67,7 @@ def _print_summary(documents: list[EstimateDocument], truth: dict[str, float]) -
         rows.append([name, *(rounded(figure, error) for figure in figures), f"{coverage:.1%}"])
     if rows:
         print_table(["name", "truth", "rms error", "bias", "median width", "coverage"], rows)
+    if first := next((each for each in documents[0].estimates if each.missed), None):
+        click.echo(printable(f"\nThe first trial, on {first.name}: {first.missed}"))
     counts = Counter(warning for document in documents for warning in document.warnings)
     print_warnings([f"in {count:,} of the trials: {warning}" for warning, count in counts.most_common(3)])

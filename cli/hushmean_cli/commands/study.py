@@ -113,6 +113,5 @@ def _print_study(study: Study, as_json: bool) -> None:
     for coordinate, layout in zip(
         list_coordinates(study.spec), study.broadcast.layouts if study.broadcast else (), strict=False
     ):
-        core = layout.intervals[layout.core]
-        rows.append((f"core of {coordinate.name}", f"{core.low:g} to {core.high:g}"))
+        rows.append((f"caps of {coordinate.name}", "{:g} to {:g}".format(*layout.caps)))
     print_table(["name", study.name], rows)

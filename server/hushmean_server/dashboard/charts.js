@@ -75,7 +75,12 @@ export function bandPlot(label, estimates, width, height) {
   ]);
 }
 
-/** Round 1's shares between `low` and `high`, under the broadcast's intervals if there are any yet. */
+export function caps({ intervals, core, capped }) {
+  const [first, last] = capped ?? [Math.max(core - 1, 0), Math.min(core + 1, intervals.length - 1)];
+  return [intervals[first].low, intervals[last].high];
+}
+
+/** Round 1's shares between `low` and `high`, with the caps if there are any yet. */
 export function histogramPlot(histogram, layout, [low, high], width) {
   const [height, left, right, top] = [230, 44, width - 16, 20];
   const binWidth = (histogram.high - histogram.low) / histogram.shares.length;
@@ -91,15 +96,11 @@ export function histogramPlot(histogram, layout, [low, high], width) {
     const upright = { y: y(Math.max(bin.percent, 0)), height: Math.abs(y(bin.percent) - y(0)) };
     return box.width > 0 && svg("rect", { class: "bar", ...box, ...upright });
   });
-  const intervals = (layout?.intervals ?? []).map((interval, index) => {
-    const box = across(interval.low, interval.high);
-    const kind = index === layout.core ? "core" : "ring";
-    return box.width > 0 && [
-      svg("rect", { class: kind, ...box, y: top, height: height - 22 - top }),
-      interval.low > low && svg("line", { class: "edge", x1: box.x, x2: box.x, y1: 4, y2: height - 22 }),
-      box.width > 30 && svg("text", { x: box.x + box.width / 2, y: 14, "text-anchor": "middle" }, kind),
-    ];
-  });
-  const label = "Round 1's histogram, with the broadcast intervals";
-  return canvas(label, width, height, yAxis(y, left, right, "%"), xAxis(x, height - 26, height - 22), intervals, bars);
+  const shaded = layout && across(...caps(layout));
+  const capped = shaded?.width > 0 && [
+    svg("rect", { class: "core", ...shaded, y: top, height: height - 22 - top }),
+    shaded.width > 90 && svg("text", { x: shaded.x + shaded.width / 2, y: 14, "text-anchor": "middle" }, "within the caps"),
+  ];
+  const label = "Round 1's histogram, with the caps";
+  return canvas(label, width, height, yAxis(y, left, right, "%"), xAxis(x, height - 26, height - 22), capped, bars);
 }

@@ -33,10 +33,13 @@ function fields() {
     ),
     el("details", {}, el("summary", {}, "More settings"), [
       together(
-        choice("Noise", "noise", { laplace: "Laplace", bounded: "Bounded (more precise)" }),
+        choice("Noise", "noise", { laplace: "Laplace", bounded: "Bounded (more precise above ε = 2)" }),
         choice("Method", "method", { adaptive: "Adaptive", paper: "The paper's" }),
         field("Radius τ", "tau", NUMBER),
       ),
+      choice("Bounds that no value can pass", "limits", {
+        "": "A bound of 0", lower: "The lower", upper: "The upper", both: "Both", none: "Neither",
+      }),
       together(
         field("Fewest reports", "reports", { ...WHOLE, value: 30 }, "Before an estimate is shown."),
         field("Fewest observations", "observations", { ...WHOLE, value: 1 }, "Before a device answers."),
@@ -65,6 +68,7 @@ function readSpec(form) {
     name: data.name,
     epsilon: +data.epsilon,
     bounds: [+data.low, +data.high],
+    hard_limits: data.limits || undefined,
     expected_users: +data.users,
     method: data.method,
     tau: data.tau ? +data.tau : undefined,

@@ -1,6 +1,6 @@
 // The parts of a study's page that change as reports arrive.
 
-import { bandPlot, histogramPlot, intervalPlot } from "./charts.js";
+import { bandPlot, caps, histogramPlot, intervalPlot } from "./charts.js";
 import { el, note, table } from "./dom.js";
 import { count, rounded, span } from "./words.js";
 
@@ -41,6 +41,7 @@ export function estimatePlot(spec, estimates, width) {
     alone && el("p", { class: "figure" }, rounded(first.value, first.std_error)),
     note(alone ? `95% interval: ${span(first.ci_low, first.ci_high, first.std_error)}` : "Each with its 95% interval."),
     plots,
+    alone && first.missed && el("p", { id: "missed" }, first.missed),
   ];
 }
 
@@ -58,13 +59,25 @@ export function estimateTable(estimates) {
     span(each.ci_low, each.ci_high, each.std_error),
     span(each.assumption_free_low, each.assumption_free_high, each.std_error),
   ]);
+  const capped = estimates.filter((each) => each.capped).map(({ name, std_error: error, capped }) => [
+    name,
+    rounded(capped.value, error),
+    span(capped.ci_low, capped.ci_high, error),
+    span(capped.low, capped.high, error),
+  ]);
   return [
     table("Estimates", ["Name", "Estimate", "95% interval", "Assumption-free"], rows),
     note(
       estimates[0].assumption_free_low == null
         ? "The interval assumes that nearly all users lie inside the broadcast interval."
-        : "The 95% interval assumes that users thin out away from the rest. The assumption-free one holds for any data within the bounds, and is wider.",
+        : "The 95% interval assumes that users thin out away from the rest. The assumption-free one holds for any data within the bounds.",
     ),
+    capped.length > 0 && [
+      table("Capped means", ["Name", "Capped mean", "95% interval", "Caps"], capped),
+      note("The capped mean counts a user beyond a cap as the cap, and assumes nothing. Quote it when a few users are far out."),
+    ],
+    estimates.length > 1 && el("details", {}, el("summary", {}, "What each could have missed"),
+      estimates.map((each) => each.missed && note(`${each.name}: ${each.missed}`))),
   ];
 }
 
@@ -72,9 +85,8 @@ export function histogram(histograms, layout, zoomed, width) {
   if (!histograms.length) return note("No reports have arrived in round 1.");
   let [low, high] = [histograms[0].low, histograms[0].high];
   if (layout && zoomed) {
-    const core = layout.intervals[layout.core];
-    const reach = 2.5 * (core.high - core.low);
-    [low, high] = [Math.max(low, core.low - reach), Math.min(high, core.high + reach)];
+    const [start, end] = caps(layout);
+    [low, high] = [Math.max(low, 2 * start - end), Math.min(high, 2 * end - start)];
   }
   const binsShown = (each) => (each.shares.length * (high - low)) / (each.high - each.low);
   const shown = histograms.findLast((each) => binsShown(each) <= 64) ?? histograms[0];
@@ -82,7 +94,7 @@ export function histogram(histograms, layout, zoomed, width) {
     histogramPlot(shown, layout, [low, high], width),
     note(
       `The share of users in each bin. Privacy noise moves each bar by about ${rounded(100 * shown.std_error, 100 * shown.std_error, 0)} ` +
-      "points, even below zero. In round 2, devices project their value onto a shaded interval.",
+      "points, even below zero. Round 2 asks mostly about the shaded part.",
     ),
   ];
 }

@@ -18,7 +18,7 @@ export async function studyPage({ show, signal, admin, signOut }, name) {
   const pill = el("span", { class: "pill", role: "status" });
   const [problem, connection] = [0, 1].map(() => el("p", { class: "error", role: "alert" }));
   const coordinate = el("select", { "aria-label": "Which histogram", onchange: draw });
-  const zoom = el("select", { "aria-label": "Range", onchange: draw }, el("option", {}, "Around the core"), el("option", {}, "All of the bounds"));
+  const zoom = el("select", { "aria-label": "Range", onchange: draw }, el("option", {}, "Around the caps"), el("option", {}, "All of the bounds"));
   const act = (question, action) => async () => {
     if (!confirm(question())) return;
     await action().then(() => fill(problem), (error) => fill(problem, error.message));

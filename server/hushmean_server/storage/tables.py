@@ -44,6 +44,7 @@ tallies = Table(
     # JSON lists of integers of any size.
     Column("sums", Text, nullable=False),
     Column("squares", Text, nullable=False),
+    Column("outputs", Text, nullable=False, server_default="[]"),
     sqlite_with_rowid=False,
 )
 

@@ -20,6 +20,7 @@ _OF_STUDY = sa.select(
     _column.reports,
     _column.sums,
     _column.squares,
+    _column.outputs,
 ).where(_column.study_id == sa.bindparam("study"))
 _TOUCHED = _OF_STUDY.where(
     _column.round == sa.bindparam("round"),
@@ -31,10 +32,11 @@ _COUNT_ROUND1 = sa.select(sa.func.sum(_column.reports)).where(
     _column.study_id == sa.bindparam("study"), _column.round == 1
 )
 _STORE = sa.text(
-    "INSERT INTO tallies (study_id, round, shard, part, stratum, waited, reports, sums, squares) "
-    "VALUES (:study, :round, :shard, :part, :stratum, :waited, :reports, :sums, :squares) "
+    "INSERT INTO tallies (study_id, round, shard, part, stratum, waited, reports, sums, squares, outputs) "
+    "VALUES (:study, :round, :shard, :part, :stratum, :waited, :reports, :sums, :squares, :outputs) "
     "ON CONFLICT (study_id, round, shard, part, stratum, waited) "
-    "DO UPDATE SET reports = excluded.reports, sums = excluded.sums, squares = excluded.squares"
+    "DO UPDATE SET reports = excluded.reports, sums = excluded.sums, squares = excluded.squares, "
+    "outputs = excluded.outputs"
 )
 _TRY_SHARD = sa.text("SELECT pg_try_advisory_xact_lock(CAST(:study AS integer), CAST(:shard AS integer))")
 
@@ -60,8 +62,8 @@ def add(connection: Connection, study_id: int, new: Tallies) -> None:
     for cell, tally in new.items():
         add_tally(totals, cell, tally)
         total = totals[cell]
-        sums = {"reports": total.count, "sums": json.dumps(total.sums), "squares": json.dumps(total.squares)}
-        rows.append(place | cell._asdict() | sums)
+        lists = {name: json.dumps(getattr(total, name)) for name in ("sums", "squares", "outputs")}
+        rows.append(place | cell._asdict() | {"reports": total.count} | lists)
     connection.execute(_STORE, rows)
 
 
@@ -77,6 +79,7 @@ def _take_shard(connection: Connection, study_id: int) -> int:
 
 def _gather(rows: Iterable[Sequence[Any]]) -> dict[Cell, Tally]:
     totals: dict[Cell, Tally] = {}
-    for *cell, count, sums, squares in rows:
-        add_tally(totals, Cell(*cell), Tally(count, tuple(json.loads(sums)), tuple(json.loads(squares))))
+    for round_number, part, stratum, waited, count, *lists in rows:
+        tally = Tally(count, *(tuple(json.loads(each)) for each in lists))
+        add_tally(totals, Cell(round_number, part, stratum, waited), tally)
     return totals

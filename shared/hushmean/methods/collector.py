@@ -18,7 +18,6 @@ from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tallies, count_reports
 
 _FEW_REPORTS = 200
-_MOST_WARNINGS = 12
 
 
 class Method(Protocol):
@@ -30,7 +29,7 @@ class Method(Protocol):
 
     def fit_mean(self, shares: Shares, level: float) -> Fit: ...
 
-    def list_warnings(self, shares: Shares, histograms: list[BitCounts]) -> list[str]: ...
+    def list_warnings(self, spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]: ...
 
 
 _METHODS: dict[str, Method] = {"adaptive": adaptive, "paper": paper}
@@ -110,17 +109,14 @@ def _read_round2(study: Study, tallies: Tallies, level: float) -> tuple[list[Est
     reading = Reading(spec, gather_projections(study, tallies), method.fit_mean, level)
     estimates = (estimate_groups if spec.groups else _MODELS[spec.kind])(reading)
     coordinates, histograms = list_coordinates(spec), gather_histograms(study, tallies)
-    warnings = reading.warnings
     pooled = [projections.pool() for projections in reading.projections]
     if min(shares.counts.sum() for shares in pooled) < _FEW_REPORTS:
-        warnings.append(
+        reading.warn(
             f"Too few reports for a reliable interval: under {_FEW_REPORTS} for each estimate. "
             "Treat the result as rough."
         )
     for index, coordinate in enumerate(coordinates):
         if coordinate.located:
-            prefix = f"{coordinate.name}: " if len(coordinates) > 1 else ""
-            warnings += [prefix + text for text in method.list_warnings(pooled[index], histograms[index])]
-    if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more warnings are left out."]
-    return estimates, warnings
+            for text in method.list_warnings(spec, pooled[index], histograms[index]):
+                reading.warn(text, coordinate.name)
+    return estimates, reading.list_warnings(named=len(estimates) > 1)

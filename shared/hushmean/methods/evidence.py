@@ -3,11 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.mechanisms.grid import GridMechanism
+from hushmean.mechanisms.laplace import ClampedLaplace, GridLaplace
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.methods.device import histogram_questions, projection_questions
 from hushmean.methods.questions import list_layouts
@@ -55,10 +57,18 @@ class Shares:
     """The number of unweighted reports that would be as precise. Zero where there are none."""
     variances: Floats
     """Of one report."""
+    noise: Floats
+    """The part of that which the mechanism is known to add."""
 
     @cached_property
     def widths(self) -> Floats:
         return np.array([interval.high - interval.low for interval in self.layout.intervals])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The share of reports that each interval is meant to get."""
+        weights = np.array([interval.weight for interval in self.layout.intervals], dtype=np.float64)
+        return weights / float(weights.sum())
 
     @property
     def low(self) -> float:
@@ -70,12 +80,25 @@ class Shares:
         return np.where(self.counts > 0, self.variances / np.maximum(self.counts, 1e-9), 0.0)
 
 
+class _Row(NamedTuple):
+    """One tally's outputs for one coordinate."""
+
+    interval: int
+    stratum: int
+    weight: float
+    reports: int
+    unclamped: int
+    total: float
+    squares: float
+
+
 class Projections:
     """Round 2's tallies for one coordinate, ready to be pooled under any weighting of the strata."""
 
-    def __init__(self, layout: Layout, mechanisms: list[GridMechanism], rows: list[list[float]]) -> None:
+    def __init__(self, layout: Layout, mechanisms: list[GridMechanism], rows: list[_Row]) -> None:
         self.layout, self.mechanisms = layout, tuple(mechanisms)
-        intervals, strata, self._weights, self._counts, sums, squares = np.array(rows).reshape(-1, 6).T
+        table = np.array(rows, dtype=np.float64).reshape(-1, len(_Row._fields)).T
+        intervals, strata, self._weights, self._counts, self._unclamped, sums, squares = table
         self._intervals, self._strata = intervals.astype(np.int64), strata.astype(np.int64)
         offsets = np.array([mechanism.offset for mechanism in mechanisms])[self._intervals]
         gains = np.array([mechanism.gain for mechanism in mechanisms])[self._intervals]
@@ -96,10 +119,11 @@ class Projections:
         counts = np.where(seen, mass**2 / square_mass, 0)
         # Few reports can agree by chance, so the variance is held to the noise that is known to be there,
         # and allows for a rare far value that none of them happened to show.
-        known = [m.noise_variance(np.clip(means[j : j + 1], 0, 1))[0] for j, m in enumerate(self.mechanisms)]
+        unclamped = self._by_interval(weights**2 * self._unclamped) / square_mass
+        known = np.array(list(map(_known_noise, self.mechanisms, np.clip(means, 0, 1), unclamped)))
         observed = self._by_interval(weights**2 * scatter) / square_mass
         variances = np.maximum(observed, known) + 1 / np.maximum(counts, 4)
-        return Shares(self.layout, self.mechanisms, means, counts, variances)
+        return Shares(self.layout, self.mechanisms, means, counts, variances, known)
 
     def influence_by_stratum(self, gradient: Floats, strata: int) -> Floats:
         """How far each stratum pulls an estimate that moves with the pooled means by `gradient`."""
@@ -110,6 +134,14 @@ class Projections:
 
     def _by_interval(self, amounts: Floats) -> Floats:
         return np.bincount(self._intervals, amounts, len(self.mechanisms)).astype(np.float64)
+
+
+def _known_noise(mechanism: GridMechanism, share: float, unclamped: float) -> float:
+    """A database from before clamping holds sums of the outputs themselves, which are noisier."""
+    noise = float(mechanism.noise_variance(np.array([share]))[0])
+    if unclamped and isinstance(mechanism, ClampedLaplace):
+        noise += unclamped * (GridLaplace.noise_variance(mechanism, np.array([share]))[0] - noise)
+    return noise
 
 
 def gather_histograms(study: Study, tallies: Tallies) -> dict[int, list[BitCounts]]:
@@ -133,10 +165,17 @@ def gather_projections(study: Study, tallies: Tallies) -> list[Projections]:
     # Round 1 took a share of the early devices and none of the late ones. Those that waited stand in for
     # them, or the estimate would lean toward whoever arrives late.
     waited_weight = 1 / (1 - study.opening.share) if study.opening.share < 1 else 1.0
-    rows: list[list[list[float]]] = [[] for _ in layouts]
+    rows: list[list[_Row]] = [[] for _ in layouts]
     for cell in sorted(cell for cell in tallies if cell.round == 2):
         tally, weight = tallies[cell], waited_weight if cell.waited else 1.0
         for probe, total, squares in zip(questions[cell.part].probes, tally.sums, tally.squares, strict=True):
-            row = (probe.interval, cell.stratum, weight, tally.count, total, squares)
-            rows[probe.coordinate].append([float(number) for number in row])
+            row = _Row(probe.interval, cell.stratum, weight, tally.count, tally.count, total, squares)
+            if tally.outputs and isinstance(probe.mechanism, ClampedLaplace):
+                readings, counts = probe.mechanism.readings, np.array(tally.outputs, dtype=np.float64)
+                row = row._replace(
+                    unclamped=tally.count - sum(tally.outputs),
+                    total=total + float(counts @ readings),
+                    squares=squares + float(counts @ readings**2),
+                )
+            rows[probe.coordinate].append(row)
     return [Projections(*parts) for parts in zip(layouts, mechanisms, rows, strict=True)]

@@ -1,14 +1,15 @@
 """An estimate of one mean, before a model turns it into what the analyst asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.methods.evidence import Shares
-from hushmean.protocol.estimate import Estimate
+from hushmean.protocol.estimate import Capped, Estimate
+from hushmean.wording import rounded
 
 
 @dataclass(frozen=True)
@@ -20,47 +21,131 @@ class Band:
     above: float
     gradient: Floats
     """How the value moves with each interval's mean share."""
+    level: float
+
+    @property
+    def low(self) -> float:
+        return self.value - self.below
+
+    @property
+    def high(self) -> float:
+        return self.value + self.above
+
+    def widened(self, below: float, above: float) -> "Band":
+        below, above = max(below, self.below), max(above, self.above)
+        error = self.std_error * (below + above) / (self.below + self.above or 1)
+        return replace(self, std_error=error, below=below, above=above)
+
+
+@dataclass(frozen=True)
+class Capping:
+    """What holds whatever the data's shape."""
+
+    low: float
+    high: float
+    capped: Band
+    """The mean of the values clipped to `low` and `high`."""
+    floors: tuple[Band, ...]
+    """The mean is above the low ends of all of these together, and below the high ends of `ceilings`."""
+    ceilings: tuple[Band, ...]
+    far_below: float = 0.0
+    """At most this share of users is as far down as the bound."""
+    far_above: float = 0.0
+
+    @property
+    def limits(self) -> list[float]:
+        # The two can cross by chance, when neither has much room.
+        return sorted((max(band.low for band in self.floors), min(band.high for band in self.ceilings)))
 
 
 @dataclass(frozen=True)
 class Fit:
     band: Band
-    assumption_free: Band | None = None
+    capping: Capping | None = None
+    """None under the paper's method, which is left as printed."""
 
-    def map(self, change: Callable[[Band], Band]) -> "Fit":
-        return Fit(change(self.band), self.assumption_free and change(self.assumption_free))
+    def map(self, change: Callable[[Band], Band], among: float = 1.0) -> "Fit":
+        """`among` is the share of users that the changed bands describe."""
+        old = self.capping
+        return Fit(
+            change(self.band),
+            old
+            and replace(
+                old,
+                capped=change(old.capped),
+                floors=tuple(map(change, old.floors)),
+                ceilings=tuple(map(change, old.ceilings)),
+                far_below=min(old.far_below / among, 1.0),
+                far_above=min(old.far_above / among, 1.0),
+            ),
+        )
 
     def to_estimate(
         self, name: str, bounds: tuple[float, float], *, group: str | None = None, at: float | None = None
     ) -> Estimate:
-        band, free = self.band, self.assumption_free
-
-        def within(number: float) -> float:
-            # A method without the second band is the paper's, which is left unbiased, as printed.
-            return min(max(number, bounds[0]), bounds[1]) if free else number
-
-        return Estimate(
-            name=name,
-            value=within(band.value),
-            std_error=band.std_error,
-            ci_low=within(band.value - band.below),
-            ci_high=within(band.value + band.above),
-            assumption_free_low=within(free.value - free.below) if free else None,
-            assumption_free_high=within(free.value + free.above) if free else None,
-            group=group,
-            at=at,
+        band, capping = self.band, self.capping
+        common = {"name": name, "std_error": band.std_error, "group": group, "at": at}
+        if capping is None:
+            return Estimate.model_validate(common | _figures(band, (-np.inf, np.inf)) | {"missed": _UNKNOWN})
+        free_low, free_high = np.clip(capping.limits, *bounds).tolist()
+        caps = capping.low, capping.high
+        return Estimate.model_validate(
+            common
+            | _figures(band, bounds)
+            | {
+                "assumption_free_low": free_low,
+                "assumption_free_high": free_high,
+                "capped": Capped(low=capping.low, high=capping.high, **_figures(capping.capped, caps)),
+                "missed": _describe_missed(capping, bounds),
+            }
         )
+
+
+_UNKNOWN = (
+    "Users more than 3τ from round 1's fullest bin count as 3τ from it, and the paper's method does not "
+    "measure how many they are."
+)
+
+
+def _figures(band: Band, within: tuple[float, float]) -> dict[str, float]:
+    numbers = np.clip([band.value, band.low, band.high], *within).tolist()
+    return dict(zip(("value", "ci_low", "ci_high"), numbers, strict=True))
+
+
+def _describe_missed(capping: Capping, bounds: tuple[float, float]) -> str:
+    width = capping.high - capping.low
+    clauses = [
+        f"up to {_figure(100 * share)}% of users far {side} {_figure(cap, width / 10)}, "
+        f"who would {verb} the capped mean by up to {_figure(share * abs(bound - cap))}"
+        for share, side, cap, verb, bound in (
+            (capping.far_above, "above", capping.high, "raise", bounds[1]),
+            (capping.far_below, "below", capping.low, "lower", bounds[0]),
+        )
+        if cap != bound
+    ]
+    if not clauses:
+        return "The caps are the bounds, so no user within the bounds could have been missed."
+    return f"The reports cannot rule out {', or '.join(clauses)}."
+
+
+def _figure(number: float, precision: float | None = None) -> str:
+    return rounded(number, precision or number)
 
 
 def normal_reach(level: float) -> float:
     """How many standard errors an interval spans on each side."""
-    return -NormalDist().inv_cdf((1 - level) / 2)
+    return -NormalDist().inv_cdf(max((1 - level) / 2, 1e-300))
 
 
 def plain_band(shares: Shares, level: float) -> Band:
     """The sum of the mean projections: unbiased for the mean of the values clipped to the layout."""
+    return linear_band(shares, shares.widths, shares.low, level)
+
+
+def linear_band(shares: Shares, factors: Floats, start: float, level: float) -> Band:
+    """`start`, plus each interval's mean share times its factor."""
     seen = shares.counts > 0
-    noise = float(np.sqrt(shares.widths**2 @ shares.mean_variances))
-    unknown = float(shares.widths[~seen].sum()) / 2  # An interval with no reports could hold anything.
+    noise = float(np.sqrt(factors**2 @ shares.mean_variances))
+    unknown = float(factors[~seen].sum()) / 2  # An interval with no reports could hold anything.
     error, reach = noise + unknown / normal_reach(0.95), noise * normal_reach(level) + unknown
-    return Band(shares.low + float(shares.widths @ shares.means), error, reach, reach, shares.widths * seen)
+    return Band(start + float(factors @ shares.means), error, reach, reach, factors * seen, level)

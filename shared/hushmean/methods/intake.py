@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hushmean.arrays import Bools, Ints
 from hushmean.methods.device import list_questions
 from hushmean.methods.questions import HistogramQuestion
 from hushmean.models.coordinates import count_strata
@@ -62,6 +63,16 @@ class Gate:
                 return rejected(Rejection.OUT_OF_RANGE, reason)
         return None
 
+    def tally(self, reports: Iterable[Submission]) -> dict[Cell, Tally]:
+        """Fold reports that passed."""
+        by_cell: dict[tuple[int, int, int, bool], list[Submission]] = defaultdict(list)
+        for report in reports:
+            by_cell[report.round, report.part, report.stratum, report.waited].append(report)
+        return {
+            Cell(*cell): self._questions[alike[0].part].tally(_read_outputs(alike))
+            for cell, alike in by_cell.items()
+        }
+
     def _reject_round(self, report: Submission) -> Result:
         if self._closed:
             return rejected(Rejection.CLOSED, "the study is closed")
@@ -70,17 +81,10 @@ class Gate:
         return rejected(Rejection.WRONG_ROUND, f"round {self._round} is open, not round {report.round}")
 
 
-def tally_reports(reports: Iterable[Submission]) -> dict[Cell, Tally]:
-    """Fold reports that passed the gate."""
-    by_cell: dict[tuple[int, int, int, bool], list[Submission]] = defaultdict(list)
-    for report in reports:
-        by_cell[report.round, report.part, report.stratum, report.waited].append(report)
-    return {Cell(*cell): _tally(alike) for cell, alike in by_cell.items()}
-
-
-def _tally(reports: list[Submission]) -> Tally:
+def _read_outputs(reports: list[Submission]) -> Bools | Ints:
     if reports[0].bits is None:
         values = [value for report in reports for value in report.values or ()]
-        return Tally.of(np.array(values, dtype=np.int64).reshape(len(reports), -1) - WIRE_ZERO)
+        return np.array(values, dtype=np.int64).reshape(len(reports), -1) - WIRE_ZERO
     digits = np.frombuffer("".join(report.bits or "" for report in reports).encode(), dtype=np.uint8)
-    return Tally.of(digits.reshape(len(reports), -1) == ord("1"))
+    bits: Bools = digits.reshape(len(reports), -1) == ord("1")
+    return bits

@@ -10,13 +10,14 @@ import numpy as np
 from hushmean.arrays import Bools, Floats, Ints
 from hushmean.errors import HushmeanError
 from hushmean.mechanisms.grid import GridMechanism
-from hushmean.mechanisms.laplace import GridLaplace
+from hushmean.mechanisms.laplace import ClampedLaplace, GridLaplace
 from hushmean.mechanisms.piecewise import Piecewise
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.mechanisms.randomness import Source
 from hushmean.protocol.broadcast import Interval, Layout, Study
 from hushmean.protocol.report import WIRE_REACH
 from hushmean.protocol.spec import StudySpec
+from hushmean.protocol.tally import Tally
 
 
 class BroadcastError(HushmeanError):
@@ -50,6 +51,9 @@ class HistogramQuestion:
     def answer(self, values: Floats, source: Source) -> Bools:
         return np.hstack([p.mechanism.randomise(values[:, p.coordinate], source) for p in self.probes])
 
+    def tally(self, outputs: Bools | Ints) -> Tally:
+        return Tally.of(outputs)
+
 
 @dataclass(frozen=True)
 class ProjectionQuestion:
@@ -73,6 +77,12 @@ class ProjectionQuestion:
             )
         return np.column_stack(outputs)
 
+    def tally(self, outputs: Bools | Ints) -> Tally:
+        mechanism = self.probes[0].mechanism
+        if isinstance(mechanism, ClampedLaplace):
+            return Tally.of_clamped(outputs.astype(np.int64, copy=False), mechanism.steps)
+        return Tally.of(outputs)
+
 
 Question = HistogramQuestion | ProjectionQuestion
 
@@ -80,7 +90,8 @@ Question = HistogramQuestion | ProjectionQuestion
 def build_mechanism(spec: StudySpec, interval: Interval, epsilon: Fraction) -> GridMechanism:
     if spec.noise == "bounded":
         return Piecewise(interval.low, interval.high, interval.steps, epsilon, interval.window)
-    return GridLaplace(interval.low, interval.high, interval.steps, epsilon)
+    laplace = GridLaplace if spec.method == "paper" else ClampedLaplace
+    return laplace(interval.low, interval.high, interval.steps, epsilon)
 
 
 def build_probe(study: Study, coordinate: int, interval: int, epsilon: Fraction) -> ProjectionProbe:

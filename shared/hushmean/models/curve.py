@@ -33,7 +33,5 @@ def _smooth(reading: Reading) -> list[Estimate]:
             fit = reading.fit(0, point_name(point), weights)
             estimates.append(fit.to_estimate(point_name(point), spec.ranges[0], at=point))
     if missing := len(spec.curve_points) - len(estimates):
-        reading.warnings.append(
-            f"Left out for too few reports within two bandwidths: {missing} of the curve's points."
-        )
+        reading.warn(f"Left out for too few reports within two bandwidths: {missing} of the curve's points.")
     return estimates

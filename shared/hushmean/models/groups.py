@@ -27,7 +27,7 @@ def estimate_groups(reading: Reading) -> list[Estimate]:
         fewest = min(fewest, _effective_groups(sizes))
         fit = reading.fit(index, name)
         if np.count_nonzero(sizes) > 1:
-            fit = fit.map(partial(_cluster_robust, projections=projections, sizes=sizes, level=reading.level))
+            fit = fit.map(partial(_cluster_robust, projections=projections, sizes=sizes))
         overall.append(fit.to_estimate(name, bounds))
         for stratum, group in enumerate(groups):
             if sizes[stratum] < spec.min_reports:
@@ -36,14 +36,12 @@ def estimate_groups(reading: Reading) -> list[Estimate]:
             label, weights = f"{name}[{group}]", (np.arange(len(groups)) == stratum).astype(np.float64)
             by_group.append(reading.fit(index, label, weights).to_estimate(label, bounds, group=group))
     if short:
-        reading.warnings.append(
+        reading.warn(
             f"{len(short)} of {len(groups)} groups have too few reports for a mean of their own: "
             f"min_reports is {spec.min_reports:,}."
         )
     if fewest < _FEW_GROUPS:
-        reading.warnings.append(
-            "Reports come mostly from a few groups, so the overall interval is unreliable."
-        )
+        reading.warn("Reports come mostly from a few groups, so the overall interval is unreliable.")
     return overall + by_group
 
 
@@ -52,16 +50,17 @@ def _effective_groups(sizes: Floats) -> float:
     return float(sizes.sum() ** 2 / max(sizes @ sizes, 1))
 
 
-def _cluster_robust(band: Band, projections: Projections, sizes: Floats, level: float) -> Band:
+def _cluster_robust(band: Band, projections: Projections, sizes: Floats) -> Band:
     """Swap the part of the band that assumed independent users for a delete-one-group jackknife."""
     present = np.count_nonzero(sizes)
     pulls = projections.influence_by_stratum(band.gradient, len(sizes)) / (1 - sizes / sizes.sum())
+    independent, level = float(band.gradient**2 @ projections.pool().mean_variances), band.level
     clustered = float(pulls @ pulls) * (present - 1) / present
-    independent = float(band.gradient**2 @ projections.pool().mean_variances)
     student = float(stdtrit(max(1.0, _effective_groups(sizes) - 1), (1 - level) / 2))
 
     def swap(reach: float, old_factor: float, new_factor: float) -> float:
-        return math.sqrt(max(reach**2 - old_factor**2 * independent, 0) + new_factor**2 * clustered)
+        # Groups can agree by chance, but the noise is there all the same.
+        return math.sqrt(reach**2 + max(new_factor**2 * clustered - old_factor**2 * independent, 0))
 
     return replace(
         band,

@@ -4,12 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hushmean.arrays import Floats
+from hushmean.methods.adaptive.limits import measure_capping
 from hushmean.methods.evidence import Projections, Shares
-from hushmean.methods.fit import Fit, normal_reach
+from hushmean.methods.fit import Fit
 from hushmean.protocol.estimate import Estimate
 from hushmean.protocol.spec import StudySpec
+from hushmean.wording import list_some
 
 _BEYOND_CHANCE = 0.999
+_DISAGREEMENT = (
+    "The two intervals disagree, which suggests users far from the rest. Rely on the assumption-free one."
+)
 
 
 @dataclass(frozen=True)
@@ -20,17 +25,25 @@ class Reading:
     projections: list[Projections]
     fit_mean: Callable[[Shares, float], Fit]
     level: float
-    warnings: list[str] = field(default_factory=list)
+    _warned: dict[str, list[str]] = field(default_factory=dict)
 
     def fit(self, coordinate: int, name: str, stratum_weights: Floats | None = None) -> Fit:
-        fit = self.fit_mean(self.projections[coordinate].pool(stratum_weights), self.level)
-        free = fit.assumption_free
-        if free and abs(free.value - fit.band.value) > normal_reach(_BEYOND_CHANCE) * free.std_error:
-            self.warnings.append(
-                f"The two intervals for {name} disagree, which suggests users far from the rest. "
-                "Rely on the assumption-free one."
-            )
+        shares = self.projections[coordinate].pool(stratum_weights)
+        fit = self.fit_mean(shares, self.level)
+        if fit.capping:
+            low, high = measure_capping(shares, _BEYOND_CHANCE).limits
+            if not low <= fit.band.value <= high:
+                self.warn(_DISAGREEMENT, name)
         return fit
+
+    def warn(self, text: str, about: str | None = None) -> None:
+        self._warned.setdefault(text, []).extend([about] if about else [])
+
+    def list_warnings(self, named: bool) -> list[str]:
+        """Each warning once, with what it is about."""
+        return [
+            f"{list_some(names)}: {text}" if names and named else text for text, names in self._warned.items()
+        ]
 
 
 def estimate_means(reading: Reading) -> list[Estimate]:

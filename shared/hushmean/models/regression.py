@@ -19,12 +19,12 @@ def estimate_regression(reading: Reading) -> list[Estimate]:
     identified = replace(identified, value=min(identified.value, 1.0))
     settled = identified.value > 1.05 * identified.below
     if not settled:
-        reading.warnings.append(
+        reading.warn(
             "Too few reports, or too few users with enough rows for a fit of their own, to narrow down the "
             "coefficients. Each interval is the whole of its bounds."
         )
     elif identified.value + normal_reach(0.999) * identified.std_error < 1:
-        reading.warnings.append(
+        reading.warn(
             f"About {1 - identified.value:.0%} of users have too few rows, or a constant covariate, for a "
             "fit of their own. The estimates describe the others."
         )
@@ -33,8 +33,9 @@ def estimate_regression(reading: Reading) -> list[Estimate]:
         if settled:
             change = partial(_undilute, centre=reading.projections[index].layout.centre, share=identified)
         else:
-            change = partial(_widen, bounds=bounds, level=reading.level)
-        estimates.append(reading.fit(index, name).map(change).to_estimate(name, bounds))
+            change = partial(_widen, bounds=bounds)
+        fit = reading.fit(index, name).map(change, among=identified.value if settled else 1e-12)
+        estimates.append(fit.to_estimate(name, bounds))
     return estimates
 
 
@@ -50,10 +51,10 @@ def _undilute(band: Band, centre: float, share: Band) -> Band:
     ratio = distance / share.value
     error = math.hypot(band.std_error, ratio * share.std_error) / share.value
     below, above = ratio - end(band.below, -1), end(band.above, 1) - ratio
-    return Band(centre + ratio, error, below, above, band.gradient / share.value)
+    return Band(centre + ratio, error, below, above, band.gradient / share.value, band.level)
 
 
-def _widen(band: Band, bounds: tuple[float, float], level: float) -> Band:
+def _widen(band: Band, bounds: tuple[float, float]) -> Band:
     low, high = bounds
-    value = min(max(band.value, low), high)
-    return Band(value, (high - low) / 2 / normal_reach(level), value - low, high - value, band.gradient)
+    value, error = min(max(band.value, low), high), (high - low) / 2 / normal_reach(band.level)
+    return replace(band, value=value, std_error=error, below=value - low, above=high - value)

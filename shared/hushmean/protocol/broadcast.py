@@ -10,6 +10,7 @@ from hushmean.protocol.spec import MAX_COLUMNS, StudySpec
 
 State = Literal["locating", "measuring", "closed"]
 Weight = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
+Place = Annotated[int, Field(strict=True, ge=0)]
 GridSize = Annotated[int, Field(strict=True, ge=1, le=4096)]
 
 
@@ -44,7 +45,19 @@ class Layout(Document):
     """One coordinate's intervals, from left to right: a core, and any rings around it."""
 
     intervals: tuple[Interval, ...] = Field(min_length=1, max_length=48)
-    core: int = Field(0, strict=True, ge=0, description="The core's index.")
+    core: Place = Field(0, description="The index of the interval in the middle of the data.")
+    capped: tuple[Place, Place] | None = Field(
+        None, description="The first and the last interval within the caps."
+    )
+
+    @property
+    def capped_span(self) -> tuple[int, int]:
+        return self.capped or (max(self.core - 1, 0), min(self.core + 1, len(self.intervals) - 1))
+
+    @property
+    def caps(self) -> tuple[float, float]:
+        first, last = self.capped_span
+        return self.intervals[first].low, self.intervals[last].high
 
     @property
     def centre(self) -> float:
@@ -55,6 +68,8 @@ class Layout(Document):
     def _check(self) -> Self:
         if self.core >= len(self.intervals):
             raise ValueError("the core must be one of the intervals")
+        if not self.capped_span[0] <= self.core <= self.capped_span[1] < len(self.intervals):
+            raise ValueError("the caps must hold the core")
         if any(left.high != right.low for left, right in pairwise(self.intervals)):
             raise ValueError("intervals must meet end to end, with no gap or overlap")
         return self

@@ -6,6 +6,16 @@ from hushmean.protocol.broadcast import State
 from hushmean.protocol.fields import Document
 
 
+class Capped(Document):
+    """The mean of users' averages when each is first clipped to `low` and `high`. It assumes nothing."""
+
+    low: float
+    high: float
+    value: float
+    ci_low: float
+    ci_high: float
+
+
 class Estimate(Document):
     name: str
     value: float
@@ -16,6 +26,8 @@ class Estimate(Document):
     assumption_free_high: float | None = None
     group: str | None = Field(None, description="Set on one group's mean.")
     at: float | None = Field(None, description="Set on a point of a curve.")
+    capped: Capped | None = None
+    missed: str | None = Field(None, description="One sentence on what the estimate could have missed.")
 
 
 class ReportCounts(Document):

@@ -49,6 +49,9 @@ class StudySpec(Document):
     name: Name
     epsilon: Number = Field(description="All that one user spends on the study, from 0.001 to 20.")
     bounds: Bounds = Field(description="A generous range for a user's average: one pair, or a pair each.")
+    hard_limits: Literal["lower", "upper", "both", "none"] | None = Field(
+        None, description="The bounds that no value can pass. Unless set: any bound of 0, and both of [0, 1]."
+    )
     expected_users: Count = Field(description="A rough number of users. It sizes round 1.")
     method: Literal["adaptive", "paper"] = "adaptive"
     tau: Positive | None = Field(None, description="The concentration radius, for the paper method.")
@@ -109,6 +112,11 @@ class StudySpec(Document):
         (low, high), (start, end) = self.ranges[0], self.curve_range
         peak = (end - start) / (self.curve_bandwidth * math.sqrt(2 * math.pi))
         return min(low, 0) * peak, max(high, 0) * peak
+
+    def is_hard(self, side: Literal["lower", "upper"], bounds: tuple[float, float]) -> bool:
+        if self.hard_limits:
+            return self.hard_limits in (side, "both")
+        return bounds[side == "upper"] == 0 or bounds == (0, 1)
 
     @field_validator("epsilon")
     @classmethod

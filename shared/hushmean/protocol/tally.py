@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,6 +26,8 @@ class Tally:
     count: int
     sums: tuple[int, ...]
     squares: tuple[int, ...] = ()
+    outputs: tuple[int, ...] = ()
+    """How many of the reports had each clamped output. `sums` and `squares` hold only the others."""
 
     @classmethod
     def of(cls, outputs: Bools | Ints) -> Self:
@@ -36,11 +39,18 @@ class Tally:
         blocks = np.add.reduceat(np.square(outputs), np.arange(0, len(outputs), 2**18), axis=0)
         return cls(len(outputs), sums, tuple(map(sum, blocks.T.tolist())))
 
+    @classmethod
+    def of_clamped(cls, outputs: Ints, steps: int) -> Self:
+        """Tally reports of one value each, by their place on a grid from 0 to `steps`."""
+        counts = np.bincount(np.clip(outputs[:, 0], 0, steps), minlength=steps + 1)
+        return cls(len(outputs), (0,), (0,), tuple(counts.tolist()))
+
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             self.count + other.count,
             tuple(map(sum, zip(self.sums, other.sums, strict=True))),
             tuple(map(sum, zip(self.squares, other.squares, strict=True))),
+            tuple(map(sum, zip_longest(self.outputs, other.outputs, fillvalue=0))),
         )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hushmean.arrays import Floats, Ints
+from hushmean.mechanisms.laplace import ClampedLaplace
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import choose, open_study
 from hushmean.methods.device import answers_both_rounds, histogram_questions, projection_questions
@@ -15,7 +16,7 @@ from hushmean.protocol.tally import Cell, Tally
 def sketch_tallies(spec: StudySpec, sample: Floats, source: SeededSource) -> tuple[Study, dict[Cell, Tally]]:
     """A study of `expected_users` who are drawn from the rows of `sample`, a column a coordinate.
 
-    Bit counts are binomial, and round 2's sums are taken to be normal.
+    Counts have their exact distribution, and sums are taken to be normal.
     """
     random = source.generator
     study = open_study(spec)
@@ -51,6 +52,10 @@ def _sketch_bits(
 def _sketch_sums(
     question: ProjectionQuestion, sample: Floats, count: int, random: np.random.Generator
 ) -> Tally:
+    [first, *_] = question.probes
+    if isinstance(first.mechanism, ClampedLaplace):
+        chances = first.mechanism.output_chances(sample[:, first.coordinate])
+        return Tally(count, (0,), (0,), tuple(random.multinomial(count, chances).tolist()))
     sums, squares = [], []
     for probe in question.probes:
         grid, values = probe.mechanism, sample[:, probe.coordinate]

@@ -51,9 +51,8 @@ def play_round(
             order = np.argsort(keys.astype(np.uint16), kind="stable")
             distinct, starts = np.unique(keys[order], return_index=True)
             for key, alike in zip(distinct.tolist(), np.split(order, starts[1:]), strict=True):
-                add_tally(
-                    tallies, Cell(round_number, part, key // 2, bool(key % 2)), Tally.of(outputs[alike])
-                )
+                cell = Cell(round_number, part, key // 2, bool(key % 2))
+                add_tally(tallies, cell, questions[part].tally(outputs[alike]))
     return tallies
 
 

@@ -1,30 +1,34 @@
 """The adaptive method on the server: how large round 1 is, what it broadcasts, and what it warns of."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, lay_out, lay_whole
+from hushmean.methods.adaptive.limits import allow_two_values, measure_capping
 from hushmean.methods.adaptive.locate import ZOOM, guess_distribution
-from hushmean.methods.adaptive.posterior import posterior_band
+from hushmean.methods.adaptive.posterior import find_middle, posterior_band
 from hushmean.methods.adaptive.shapes import FINEST, RESOLUTIONS
 from hushmean.methods.evidence import BitCounts, Shares
-from hushmean.methods.fit import Fit, plain_band
+from hushmean.methods.fit import Fit
 from hushmean.models.coordinates import Coordinate
 from hushmean.protocol.broadcast import Layout, Opening, Resolution
 from hushmean.protocol.spec import StudySpec
 
-_FINER_RESOLUTIONS = {FINEST * ZOOM: 1400, FINEST * ZOOM**2: 3300}
+_FINER_RESOLUTIONS = {FINEST * ZOOM: 1000, FINEST * ZOOM**2: 2400}
 """For data far narrower than its bounds, each with the size of round 1 that can afford it."""
+_ENDS: tuple[tuple[Literal["lower", "upper"], int], ...] = (("lower", 0), ("upper", -1))
 _PILE_SHARE = 0.05
-_PILE_ERRORS = 3.5
+_PILE_ERRORS = 4
+_FEWEST_TO_WARN = 10
 
 
 def plan_opening(spec: StudySpec) -> Opening:
     information = _information(spec)
-    # Round 1 needs to grow only as the square root of the study.
-    share = min(0.3, max(0.02, 1150 * (information / 4000) ** 0.475 / information))
-    weights = dict.fromkeys(RESOLUTIONS, 5)
+    # Round 1 needs to grow far more slowly than the study.
+    share = min(0.3, max(0.02, 600 * (information / 4000) ** 0.4 / information))
+    weights = dict(zip(RESOLUTIONS, (5, 6, 4), strict=True))
     weights |= {cells: 3 for cells, needed in _FINER_RESOLUTIONS.items() if share * information > needed}
     # The target sits safely under the cohort, whose size is random, so that a right guess never stalls.
     cohort = share * spec.expected_users
@@ -48,19 +52,25 @@ def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitC
 
 
 def fit_mean(shares: Shares, level: float) -> Fit:
-    plain = plain_band(shares, level)
-    return Fit(posterior_band(shares, level) if len(shares.means) > 1 else plain, assumption_free=plain)
+    capping = measure_capping(shares, level)
+    if len(shares.means) == 1:
+        return Fit(capping.capped, capping)
+    band, middle = posterior_band(shares, level), find_middle(shares)
+    if middle in (0, len(shares.means) - 1):
+        band = allow_two_values(band, shares, on_lower_bound=middle == 0)
+    return Fit(band, capping)
 
 
-def list_warnings(shares: Shares, histograms: list[BitCounts]) -> list[str]:
-    ends = {"lower": (0, shares.low), "upper": (-1, shares.layout.intervals[-1].high)}
+def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]:
+    bounds = shares.low, shares.layout.intervals[-1].high
     warnings = [
-        f"Users pile up at or near the {side} bound, {bound:g}. Averages beyond it count as {bound:g}, so "
-        "if any can be beyond it, the true mean lies further that way. If it is a hard limit, all is well."
-        for side, (end, bound) in ends.items()
-        if _is_crowded(shares, histograms, end)
+        f"Users pile up at or near the {side} bound. Averages beyond it count as the bound, so the true mean "
+        "may lie further that way: widen the bounds. If no value can pass it, say so with hard_limits."
+        for side, end in _ENDS
+        if not spec.is_hard(side, bounds) and _is_crowded(shares, histograms, end)
     ]
-    if shares.widths[shares.layout.core] < 2 * shares.widths.sum() / FINEST:
+    low, high = shares.layout.caps
+    if high - low < 8 * (bounds[1] - bounds[0]) / FINEST and _has_a_step(shares):
         warnings.append(
             "Most users share nearly one value, next to the width of the bounds. If others may lie far from "
             "it, as with yes-or-no answers or counts, rely on the assumption-free interval."
@@ -74,16 +84,25 @@ def _information(spec: StudySpec) -> float:
     return spec.expected_users / len(spec.names) * noise_ratio
 
 
+def _has_a_step(shares: Shares) -> bool:
+    """Whether most users lie within two intervals."""
+    errors = np.sqrt(shares.mean_variances)
+    return bool((shares.means[:-2] - shares.means[2:] - np.hypot(errors[:-2], errors[2:]) > 0.6).any())
+
+
 def _is_crowded(shares: Shares, histograms: list[BitCounts], end: int) -> bool:
-    core = shares.layout.core
+    low, high = shares.layout.caps
     sightings = [
-        (histogram.shares[end], histogram.error)
+        (histogram.shares[end], histogram.error + 2 / histogram.count)  # A few stray bits are no pile.
         for histogram in histograms
         if not histogram.folded
-        and (histogram.bin_width < shares.widths[core] / 16 or histogram.mechanism.cells == FINEST)
+        and (histogram.bin_width < (high - low) / 32 or histogram.mechanism.cells == FINEST)
     ]
-    rings = core if end == 0 else len(shares.means) - 1 - core
-    if rings > 1 and shares.counts[end] > 0:
-        beyond = 1 - shares.means[0] if end == 0 else shares.means[-1]
-        sightings.append((beyond, math.sqrt(shares.mean_variances[end])))
+    if len(shares.means) > 1:
+        last_two = [0, 1] if end == 0 else [-1, -2]
+        beyond = 1 - shares.means[last_two] if end == 0 else shares.means[last_two]
+        # In the thick of the data, the share is carried on to the bound. In a far ring it is there already.
+        factors = np.array([1.5, -0.5] if low <= shares.layout.intervals[end].low < high else [1, 0])
+        if shares.counts[last_two].min() >= _FEWEST_TO_WARN:
+            sightings.append((factors @ beyond, math.sqrt(factors**2 @ shares.mean_variances[last_two])))
     return any(share > max(_PILE_SHARE, _PILE_ERRORS * error) for share, error in sightings)

@@ -1,4 +1,4 @@
-"""Cutting the bounds into a core and rings."""
+"""Cutting the bounds into a core and rings, and choosing how often each is asked about."""
 
 from itertools import pairwise
 
@@ -7,25 +7,30 @@ import numpy as np
 from hushmean.arrays import Floats
 from hushmean.methods.adaptive.ask import round_cost
 from hushmean.methods.adaptive.locate import Guess
-from hushmean.methods.questions import best_interval
+from hushmean.methods.questions import best_interval, build_mechanism
 from hushmean.models.coordinates import Coordinate, count_strata
 from hushmean.protocol.broadcast import Interval, Layout
 from hushmean.protocol.spec import StudySpec
 
 COORDINATE_WEIGHT = 100_000
-_TAIL_AT_10_000 = 0.09
+_TAIL_AT_10_000 = 0.115
 """The share of users left outside the core on each side. It falls as a power of the study's size."""
-_TAIL_POWER = 0.28
-_WIDEST_CORE = 0.8
+_FAR_ODDS_AT_10_000 = 0.11
+"""Reports spread evenly over the bounds, against the others. It rises by the same power."""
+_SIZE_POWER = 0.24
+_WIDEST_CORE = 0.55
 """Of the bounds. Past this, rings would cost more than they save."""
-_NARROWEST_CORE_ON_A_PILE = 1 / 14
-_FIRST_RING = 0.5
-"""In core widths."""
-_RING_GROWTH = 2.5
-_FIRST_RING_WEIGHT = 0.42
-"""Against the core's. Each further ring gets less, down to a floor that keeps far clusters in sight."""
-_RING_WEIGHT_DECAY = 0.78
-_LEAST_RING_WEIGHT = 0.11
+_NARROWEST_CORE_ON_A_PILE = 1 / 30
+_FADE_LENGTH = 0.4
+"""In core widths. Outside the core, reports thin out as a power of the distance over this."""
+_FADE_POWER = 1.6
+_FADE_PER_SKEW = 1.4
+_CAPPED_DENSITY = 1 / 3
+"""The caps hold the intervals that are asked about at least this densely, against the core."""
+_CORE_PIECES = 8
+_RING_GROWTH = 1.6
+_MOST_GROWING_RINGS = 13
+_WIDEST_RING = 1 / 6
 
 
 def lay_whole(spec: StudySpec, coordinate: Coordinate, sample: Floats, weight: int) -> Layout:
@@ -36,63 +41,88 @@ def lay_whole(spec: StudySpec, coordinate: Coordinate, sample: Floats, weight: i
 
 def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: float) -> Layout:
     """`information` is the study's size, in the users that would be as precise at ε = 1."""
-    # The more precise the study, the more of the data it pays to hold inside the core. Groups and curves
-    # hold more still, because one group's mean can be anywhere in the data.
-    tail = min(0.15, _TAIL_AT_10_000 * (information / 10_000) ** -_TAIL_POWER) / (
-        3 if count_strata(spec) > 1 else 1
+    size = (information / 10_000) ** _SIZE_POWER
+    # Groups and curves hold more in the core, because one group's mean can be anywhere in the data.
+    tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if count_strata(spec) > 1 else 1)
+    low, high = _find_core(coordinate, guess, tail)
+    sample = np.array([guess.quantile(probability) for probability in np.arange(0.05, 1, 0.1)])
+    span, piece = coordinate.high - coordinate.low, (high - low) / _CORE_PIECES
+    left = _lay_rings(low, coordinate.low, piece, span)[::-1]
+    right = _lay_rings(high, coordinate.high, piece, span)
+
+    def deviation(interval: Interval) -> float:
+        """Of one report. The guess says little of its own tails, so there is always some allowance."""
+        mechanism = build_mechanism(spec, interval, round_cost(spec))
+        return float(np.sqrt(mechanism.variance(sample).mean() + mechanism.project(sample).var() + tail / 2))
+
+    # Pieces of one step show the shape too. At a large ε, one fine grid is more precise even so.
+    pieces = _cut(np.linspace(low, high, _CORE_PIECES + 1).tolist())
+    whole = best_interval(spec, low, high, round_cost(spec), sample)
+    core = [whole] if deviation(whole) < 0.9 * np.mean(list(map(deviation, pieces))) else pieces
+    intervals = [*_cut([*left, low]), *core, *_cut([high, *right])]
+    starts, ends = np.array([(interval.low, interval.high) for interval in intervals]).T
+    density = _spread_reports(coordinate, low, high, starts, ends, _FAR_ODDS_AT_10_000 * size)
+    weights = density * (ends - starts) / span * list(map(deviation, intervals))
+    weights = np.ceil(weights / weights.sum() * COORDINATE_WEIGHT)
+    capped = np.flatnonzero(density >= _CAPPED_DENSITY).tolist()
+    middle = np.searchsorted(ends, guess.quantile(0.5))
+    return Layout(
+        intervals=tuple(
+            interval.model_copy(update={"weight": int(weight)})
+            for interval, weight in zip(intervals, weights, strict=True)
+        ),
+        core=int(np.clip(middle, len(left), len(left) + len(core) - 1)),
+        capped=(capped[0], capped[-1]),
     )
-    low, high = guess.quantile(tail), guess.quantile(1 - tail)
+
+
+def _find_core(coordinate: Coordinate, guess: Guess, tail: float) -> tuple[float, float]:
+    span = coordinate.high - coordinate.low
+    low, high = guess.quantile(tail, belief=0.45), guess.quantile(1 - tail, belief=0.55)
     # If most users sit on a bound, the mean rests on the others, whom round 1 may not have seen at all.
-    # A core that hugged the pile would claim to know that they are close.
     # Bounds of 0 and 1 suggest yes-or-no data, whose others are on the far bound.
-    yes_or_no = (coordinate.low, coordinate.high) == (0, 1)
-    hedge = 1.0 if yes_or_no else _NARROWEST_CORE_ON_A_PILE * (coordinate.high - coordinate.low)
+    hedge = 1.0 if (coordinate.low, coordinate.high) == (0, 1) else _NARROWEST_CORE_ON_A_PILE * span
     median = guess.quantile(0.5)
-    if median < coordinate.low + guess.cell / 2:
-        low, high = coordinate.low, max(high, coordinate.low + hedge)
-    elif median > coordinate.high - guess.cell / 2:
-        low, high = min(low, coordinate.high - hedge), coordinate.high
+    # How far the others reach is then little more than a guess, and a core too wide costs the most.
+    if median < coordinate.low + 1.5 * guess.cell:
+        low, high = coordinate.low, max(guess.quantile(1 - tail, belief=0.2), coordinate.low + hedge)
+    elif median > coordinate.high - 1.5 * guess.cell:
+        low, high = min(guess.quantile(tail, belief=0.8), coordinate.high - hedge), coordinate.high
     spare = max(0.0, guess.cell - (high - low)) / 2
     low, high = max(low - spare, coordinate.low), min(high + spare, coordinate.high)
-    sample = np.array([guess.quantile(probability) for probability in (0.08, 0.25, 0.42, 0.58, 0.75, 0.92)])
-    if high - low > _WIDEST_CORE * (coordinate.high - coordinate.low):
-        return lay_whole(spec, coordinate, sample, COORDINATE_WEIGHT)
-    first_width = _FIRST_RING * (high - low)
-    left, right = (
-        _ring_widths(low - coordinate.low, first_width),
-        _ring_widths(coordinate.high - high, first_width),
+    # A sliver at a bound joins the core.
+    sliver = (high - low) / _CORE_PIECES / 2 if high - low < _WIDEST_CORE * span else span
+    return (
+        coordinate.low if low - coordinate.low < sliver else low,
+        coordinate.high if coordinate.high - high < sliver else high,
     )
-    inner_edges = [*(low - np.cumsum([0, *left])[:-1])[::-1], *(high + np.cumsum([0, *right])[:-1])]
-    weights = np.array([*_ring_weights(left, first_width)[::-1], 1, *_ring_weights(right, first_width)])
-    weights = np.ceil(weights / weights.sum() * COORDINATE_WEIGHT)
-    # Nearly every projection onto a ring is at one end, so a ring needs a grid of one step only.
-    intervals = [
-        Interval(low=float(start), high=float(end), weight=int(weight), steps=1)
-        for (start, end), weight in zip(
-            pairwise([coordinate.low, *inner_edges, coordinate.high]), weights, strict=True
-        )
-    ]
-    core = intervals[len(left)]
-    best = best_interval(spec, core.low, core.high, round_cost(spec), sample)
-    intervals[len(left)] = best.model_copy(update={"weight": core.weight})
-    return Layout(intervals=tuple(intervals), core=len(left))
 
 
-def _ring_widths(room: float, width: float) -> list[float]:
-    """Ever wider rings that fill `room`. A sliver at the bound joins its neighbour."""
-    widths: list[float] = []
-    if room < 0.15 * width:
-        return widths
-    while room > 1.6 * width:
-        widths.append(width)
-        room -= width
-        width *= _RING_GROWTH
-    return [*widths, room]
+def _lay_rings(start: float, bound: float, piece: float, span: float) -> list[float]:
+    """The outer edges of ever wider rings, from `start` to `bound`."""
+    if start == bound:
+        return []
+    room, outward = abs(bound - start), 1 if bound > start else -1
+    growth = max(_RING_GROWTH, (room / piece) ** (1 / _MOST_GROWING_RINGS))
+    edges, width, reach = [], piece * growth**0.5, 0.0
+    while room - reach > 1.5 * width:
+        reach += width
+        edges.append(start + outward * reach)
+        width = min(width * growth, _WIDEST_RING * span)
+    return [*edges, bound]
 
 
-def _ring_weights(widths: list[float], first_width: float) -> list[float]:
-    return [
-        max(_FIRST_RING_WEIGHT * _RING_WEIGHT_DECAY**index, _LEAST_RING_WEIGHT)
-        * min(1.0, width / first_width)
-        for index, width in enumerate(widths)
-    ]
+def _cut(edges: list[float]) -> list[Interval]:
+    return [Interval(low=start, high=end, weight=1, steps=1) for start, end in pairwise(edges)]
+
+
+def _spread_reports(
+    coordinate: Coordinate, low: float, high: float, starts: Floats, ends: Floats, far_odds: float
+) -> Floats:
+    """Each interval's reports for a unit of length, against the core's."""
+    span, centres = coordinate.high - coordinate.low, (starts + ends) / 2
+    skew = ((coordinate.high - high) - (low - coordinate.low)) / span * np.sign(centres - low)
+    outside = np.maximum(np.maximum(low - centres, centres - high), 0) / (high - low)
+    near = (1 + outside / (_FADE_LENGTH * np.exp(_FADE_PER_SKEW * skew))) ** -_FADE_POWER
+    density: Floats = np.minimum(near + far_odds * (near @ (ends - starts)) / span, 1)
+    return density

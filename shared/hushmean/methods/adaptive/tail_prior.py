@@ -1,101 +1,91 @@
-"""How the share of users beyond a ring is expected to fall outward. This is all that the estimate assumes.
+"""How the share of users beyond a point is expected to fall outward. This is all that the estimate assumes.
 
-A side of the core has one of six kinds of tail, and the reports decide which. Falls are in log odds.
+A state is the share's log odds and its last *fall*, from one interval to the next. Each side follows a
+generalised Pareto tail, whose index says how the next fall follows from the last, give or take. A fall of
+zero is a stretch where nobody is, with users beyond it. Lengths are in units of the layout's scale.
 docs/method.md says how the numbers were chosen.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import expit, gammainc, logit
+from scipy.special import expit
 
 from hushmean.arrays import Floats
 
 STEP = 0.25
 LOG_ODDS = np.arange(-15, 15 + STEP / 2, STEP)
-"""The states of a share. The first stands for 0 and the last for 1."""
-_LEVEL_CHANCE = 0.02
+SHARES = np.concatenate([[0], expit(LOG_ODDS[1:-1]), [1]])
+"""The first state stands for 0 and the last for 1."""
+FALLS = np.concatenate([[0], np.geomspace(0.02, 16, 23)])
+INDICES = np.linspace(-0.5, 0.7, 5)
+"""From a tail that ends, to a power law with no variance."""
+
+_USUAL_INDEX = -0.22
+_INDEX_PER_SKEW = 0.28
+"""The side with more room before its bound tends to be the heavier."""
+_INDEX_SPREAD = 0.14
+_ODD_INDEX_ODDS = 0.01
+_HEAVY_ODDS_PER_SKEW = 0.04
+_FIRST_SLOPE = 7.3
+_FIRST_SLOPE_SPREAD = 0.55
+_WANDER = 0.06
+"""The variance that a fall's logarithm gains, for each unit fallen and each unit of log distance."""
+_DRIFT = 0.6
+_SURPRISE_RATE = 0.03
+"""Of a fall that owes nothing to the last, as at a pile, for each unit of log distance."""
+_GAP_RATE = 0.0025
+_GAP_ODDS_AFTER_A_PILE = 0.1
+_GAP_END_RATE = 0.3
+_FAR_PULL = 0.5
+"""Far users who would move the mean by more than this are ever less likely."""
+_NEGLIGIBLE = 1e-4
 
 
-class Tail(NamedTuple):
-    odds: float
-    odds_if_skewed: float
-    """For when the core touches the opposite bound, as counts and prices do."""
-    first_fall: float
-    """The mean fall from the core to the first ring."""
-    slope: float
-    """The mean fall after that, for each unit of log distance: the power of a power law."""
-    steepening: float
-    """How much the slope grows with each ring."""
-    first_shape: float = 6.5
-    """Falls are Gamma distributed. The larger the shape, the more predictable."""
-    shape: float = 3.5
-    level_chance: float = _LEVEL_CHANCE
-    """The chance of next to no fall: a stretch where nobody is."""
-    first_level_chance: float = _LEVEL_CHANCE
-    say: float = 1.0
-    """Its weight in the estimate. A tail that is costly to assume wrongly counts mainly in the interval."""
+def index_chances(skew: float) -> Floats:
+    """`skew` is this side's room less the other's, as a share of the bounds."""
+    odds = _bell(INDICES, _USUAL_INDEX + _INDEX_PER_SKEW * skew, _INDEX_SPREAD**2) + _ODD_INDEX_ODDS
+    odds[INDICES > 0.25] += _HEAVY_ODDS_PER_SKEW * max(skew, 0)
+    return odds / float(odds.sum())
 
 
-TAILS = {
-    "light": Tail(1.0, 1.0, first_fall=3.0, slope=3.4, steepening=0.25),
-    "heavy": Tail(0.6, 0.7, first_fall=2.5, slope=2.0, steepening=0.18, shape=4.5),
-    "power law": Tail(0.015, 0.5, first_fall=1.7, slope=1.3, steepening=0.1, shape=6),
-    "long": Tail(0.08, 0.2, first_fall=0.95, slope=1.1, steepening=0.8),
-    "far cluster": Tail(
-        0.005, 0.005, first_fall=2.0, slope=2.5, steepening=0, first_shape=3, shape=1, level_chance=0.7
-    ),
-    "yes or no": Tail(
-        0, 8.0, first_fall=1, slope=1, steepening=0, level_chance=0.95, first_level_chance=0.95, say=0.003
-    ),
-}
-_NEARLY_EMPTY = 0.09
-_SHARPNESS = 6
-_CLIFF_CHANCE = 0.04
-_CLIFF_FALL = 6.0
-_FALLS = LOG_ODDS - LOG_ODDS[0]
+def first_fall_chances(width: float, on_bound: bool) -> Floats:
+    """For the fall across the middle interval, which both sides start from."""
+    odds = _bell(np.log(FALLS[1:]), np.log(_FIRST_SLOPE * width), _FIRST_SLOPE_SPREAD**2) + _NEGLIGIBLE
+    return np.concatenate([[_GAP_ODDS_AFTER_A_PILE if on_bound else _GAP_RATE], odds / odds.sum()])
 
 
-def tail_odds(skewed: bool) -> Floats:
-    """For each state of the core, the odds of each tail."""
-    odds = np.array(
-        [[tail.odds_if_skewed if skewed else tail.odds for tail in TAILS.values()]] * len(LOG_ODDS)
-    )
-    # A nearly empty core on a bound means a pile there, and then the few others may well be on the far bound.
-    odds[:, list(TAILS).index("yes or no")] *= expit(_SHARPNESS * (logit(_NEARLY_EMPTY) - LOG_ODDS))
-    return odds
+def list_steps(width: float, distances: Floats) -> tuple[Floats, Floats]:
+    """For intervals whose centres are at `distances` from a middle one of `width`, two arrays of chances.
+
+    One is of a gap, by interval, share and last fall. The other is of each fall where there is no gap, by
+    interval, index, last fall and fall.
+    """
+    places = np.concatenate([[0], distances])
+    strides = np.concatenate([[width], np.diff(places)])
+    log_strides = np.diff(np.log(places + 0.5))
+    return _gap_chances(places, log_strides), _fall_chances(strides[1:] / strides[:-1], log_strides)
 
 
-def list_transitions(widths: Floats) -> list[Floats]:
-    """For rings of these widths, in core widths: the chance of each move, by tail, state and next state."""
-    distances = np.diff(np.log(0.5 + np.cumsum(widths) - widths / 2))
-    falls = [
-        [_spread_fall(tail.first_fall, tail.first_shape, tail.first_level_chance) for tail in TAILS.values()]
-    ]
-    for ring, distance in enumerate(distances):
-        falls.append(
-            [
-                _spread_fall(
-                    tail.slope * (1 + tail.steepening * ring) * distance, tail.shape, tail.level_chance
-                )
-                for tail in TAILS.values()
-            ]
-        )
-    return [_to_moves(np.array(each)) for each in falls[: len(widths)]]
-
-
-def _spread_fall(mean: float, shape: float, level_chance: float) -> Floats:
-    """The chance of falling by each number of states."""
-    chances: Floats = np.diff(gammainc(shape, (_FALLS + STEP / 2) * shape / mean), prepend=0)
-    chances *= 1 - level_chance - _CLIFF_CHANCE
-    chances[:2] += level_chance * np.array([0.85, 0.15])
-    chances += _CLIFF_CHANCE * np.exp(-_FALLS / _CLIFF_FALL) * STEP / _CLIFF_FALL
+def _gap_chances(places: Floats, log_strides: Floats) -> Floats:
+    plausible = (1 + places[:, None] * SHARES / _FAR_PULL) ** -2
+    chances: Floats = plausible[1:, :, None] * _GAP_RATE * np.minimum(FALLS, 2)
+    chances[:, :, 0] = np.exp(-_GAP_END_RATE * log_strides)[:, None] * plausible[1:] / plausible[:-1]
     return chances
 
 
-def _to_moves(falls: Floats) -> Floats:
-    padded = np.hstack([falls[:, ::-1], np.zeros((len(falls), len(LOG_ODDS) - 1))])
-    moves = sliding_window_view(padded, len(LOG_ODDS), axis=1)[:, ::-1].copy()
-    moves[:, :, 0] += np.maximum(1 - np.cumsum(falls, axis=1), 0)  # A fall past the last state ends there.
-    return moves
+def _fall_chances(growths: Floats, log_strides: Floats) -> Floats:
+    growth, stride = growths[:, None, None, None], log_strides[:, None, None, None]
+    index, last = INDICES[:, None, None], FALLS[1:, None]
+    expected = np.log1p(np.maximum(-growth * np.expm1(-index * last), 1e-9 - 1)) / index
+    expected = np.clip(expected, FALLS[1], FALLS[-1])
+    grid_variance = np.log(FALLS[2] / FALLS[1]) ** 2 / 3
+    variance = grid_variance + _WANDER * (np.minimum(expected, 2) + stride)
+    odds = _bell(np.log(FALLS[1:]), np.log(expected) + _DRIFT * variance, variance)
+    surprise = -np.expm1(-_SURPRISE_RATE * stride)
+    chances = np.zeros((len(growths), len(INDICES), len(FALLS), len(FALLS)))
+    chances[:, :, 1:, 1:] = (1 - surprise) * odds / odds.sum(axis=3, keepdims=True) + surprise / len(last)
+    chances[:, :, 0] = FALLS / FALLS.sum()  # A gap mostly ends in a cluster, and so in a steep fall.
+    return chances
+
+
+def _bell(points: Floats, centre: Floats | float, variance: Floats | float) -> Floats:
+    return np.exp(-np.minimum((points - centre) ** 2 / (2 * variance), 40))

@@ -37,7 +37,7 @@ def fit_mean(shares: Shares, level: float) -> Fit:
     return Fit(plain_band(shares, level))
 
 
-def list_warnings(shares: Shares, histograms: list[BitCounts]) -> list[str]:
+def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]:
     if not histograms:
         return ["Round 1 had no reports, so values were projected onto the middle of the bounds."]
     [histogram], [interval] = histograms, shares.layout.intervals

@@ -1,0 +1,79 @@
+"""What holds for any data: the capped mean, and limits on the mean itself.
+
+The share of users beyond a point can only fall outward. So on each side of the caps, the outer intervals add
+no less than nothing, and no more than if they all had their pooled share, which leans inward.
+"""
+
+import numpy as np
+
+from hushmean.arrays import Bools, Floats
+from hushmean.methods.evidence import Shares
+from hushmean.methods.fit import Band, Capping, linear_band, normal_reach, plain_band
+
+_PLAIN_RISK = 0.2
+"""Each limit is the tighter of two, and they share its risk. The plain sum wins only with many far users."""
+
+
+def measure_capping(shares: Shares, level: float) -> Capping:
+    first, last = shares.layout.capped_span
+    index = np.arange(len(shares.widths))
+    inner = shares.widths * ((first <= index) & (index <= last))
+    low, high = shares.layout.intervals[first].low, shares.layout.intervals[last].high
+    capped = linear_band(shares, inner, low, level)
+    if last - first == index[-1]:
+        return Capping(low, high, capped, (capped,), (capped,))
+    left, right = np.zeros((2, len(index)))
+    left[:first], right[last + 1 :] = _pool(shares, slice(first), -1), _pool(shares, slice(last + 1, None), 1)
+    pooled_level, plain_level = (1 - (1 - level) * risk for risk in (1 - _PLAIN_RISK, _PLAIN_RISK))
+    plain = plain_band(shares, plain_level)
+    return Capping(
+        low,
+        high,
+        capped,
+        floors=(linear_band(shares, inner + left, shares.low, pooled_level), plain),
+        ceilings=(linear_band(shares, inner + right, low, pooled_level), plain),
+        far_below=_most_share(shares, left, index < first, 1 - shares.means, level),
+        far_above=_most_share(shares, right, index > last, shares.means, level),
+    )
+
+
+def allow_two_values(band: Band, shares: Shares, on_lower_bound: bool) -> Band:
+    """For when most users sit on a bound, which says nothing of where the others are.
+
+    Unless the reports show them thinning out, the interval also covers their all being on the other bound.
+    """
+    counts, total = shares.counts, float(shares.counts.sum())
+    if not total:
+        return band
+    pooled = float(counts @ shares.means) / total
+    outward = slice(None, None, 1 if on_lower_bound else -1)
+    passed = (np.cumsum(counts[outward]) - counts[outward] / 2)[outward] / total
+    nearness = -np.log(np.maximum(passed, 1 / total))
+    contrast = counts * (nearness - counts @ nearness / total) * (1 if on_lower_bound else -1)
+    if contrast @ shares.means > normal_reach(0.99) * np.sqrt(contrast**2 @ shares.mean_variances):
+        return band
+    span = float(shares.widths.sum())
+    reach = span * normal_reach(band.level) * float(np.sqrt(counts**2 @ shares.mean_variances)) / total
+    shift = shares.low + span * pooled - band.value
+    return band.widened(below=reach - shift, above=reach + shift)
+
+
+def _pool(shares: Shares, side: slice, outward: int) -> Floats:
+    """A side's width, dealt out to its intervals by their reports. No interval outweighs one inside it."""
+    widths, counts = shares.widths[side], shares.counts[side]
+    density = shares.weights[side] / widths
+    masses = counts * np.minimum.accumulate(density[::outward])[::outward] / density
+    return masses * float(widths.sum() / masses.sum()) if masses.any() else widths
+
+
+def _most_share(shares: Shares, pool: Floats, side: Bools, beyond: Floats, level: float) -> float:
+    """An upper limit on the share of users at the bound, or its equal in users part of the way there."""
+    if not side.any():
+        return 0.0
+    most = np.where(shares.counts > 0, beyond, 1)
+    limits = [
+        (max(float(factors @ most), 0) + normal_reach(level) * np.sqrt(factors**2 @ shares.mean_variances))
+        / factors.sum()
+        for factors in (pool, shares.widths * side)
+    ]
+    return float(min(1, *limits))
