@@ -38,7 +38,7 @@ def recording(folder: Path) -> list[Target]:
         closing(sqlite3.connect(folder / "bare.db", isolation_level=None)) as bare,
     ):
         bare.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; "
+            "PRAGMA journal_mode = WAL; PRAGMA fullfsync = ON; PRAGMA synchronous = FULL; "
             "CREATE TABLE sums (name TEXT PRIMARY KEY, n, total)"
         )
         upsert = (
