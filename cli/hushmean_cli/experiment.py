@@ -42,7 +42,12 @@ class Roles:
 
     @property
     def numbers(self) -> list[str]:
-        return [*self.values, *self.covariates, *([self.at] if self.at else [])]
+        return [*self.values, *self.dates]
+
+    @property
+    def dates(self) -> list[str]:
+        """The columns that may hold dates instead of numbers."""
+        return [*self.covariates, *([self.at] if self.at else [])]
 
 
 class Experiment:
@@ -161,7 +166,9 @@ def with_experiment(command: Command) -> Command:
         if options.get("users"):
             fields.setdefault("expected_users", options["users"])
         labels = [roles.group] if roles.group else []
-        panel = read_panel(file, user=user, numbers=roles.numbers, labels=labels, options=read_options)
+        panel = read_panel(
+            file, user=user, numbers=roles.numbers, labels=labels, dates=roles.dates, options=read_options
+        )
         report_skipped(panel)
         return command(Experiment(panel, roles, fields), **options)
 

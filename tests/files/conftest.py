@@ -22,9 +22,14 @@ def read(request, save, monkeypatch):
     if request.param == "a block a line":
         monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1)
 
-    def read(content, user="user", numbers=("value",), labels=(), **options):
+    def read(content, user="user", numbers=("value",), labels=(), dates=(), **options):
         return read_panel(
-            save(content), user=user, numbers=numbers, labels=labels, options=ReadOptions(**options)
+            save(content),
+            user=user,
+            numbers=numbers,
+            labels=labels,
+            dates=dates,
+            options=ReadOptions(**options),
         )
 
     return read

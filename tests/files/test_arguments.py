@@ -31,6 +31,7 @@ def test_a_command_gets_the_file_the_user_and_the_options_beside_its_own():
         ("--delimiter", ";;"),
         ("--delimiter", '"'),
         ("--decimal", "x"),
+        ("--date-order", "x"),
     ],
 )
 def test_a_bad_option_is_named(option, value):

@@ -102,7 +102,7 @@ def test_the_option_does_not_bend_a_cell_that_contradicts_it(refusal):
         *((cell, "not finite") for cell in ["inf", "-Infinity", "∞"]),
         ("1e999", "too large"),
         *((cell, "a date or a time") for cell in ["2024-01-31", "31.01.2024", "1/2/24", "12:30"]),
-        ("TRUE", "write 1 and 0"),
+        ("Y", "write yes and no"),
         ("-", "zero or missing"),
         ("#DIV/0!", "spreadsheet error"),
         *((cell, "minus sign in front") for cell in ["(5)", "5-"]),
@@ -120,6 +120,15 @@ def test_a_message_stays_short_and_harmless_whatever_the_cell_holds(refusal):
     message = refusal(column(["\x1b[2J\n" + "x" * 200_000]))
     assert "\x1b" not in message
     assert len(message.split("row 2")[1]) < 200
+
+
+def test_booleans_in_any_case_are_one_and_zero(read):
+    panel = read(column(["TRUE", "false", " Yes ", "nO", "NA", "0.5"]))
+    assert (panel.numbers["value"].tolist(), panel.skipped, panel.notes) == ([1, 0, 1, 0, 0.5], 1, ())
+
+
+def test_ditto_marks_do_not_swallow_rows_of_booleans(refusal):
+    assert "swallows the rows" in refusal('user,value,note\na,yes,"\nb,no,\nc,no,"\n')
 
 
 def test_missing_values_are_skipped_and_counted(read):

@@ -39,10 +39,10 @@ def test_ids_too_long_for_a_float_are_refused(refusal, write):
     assert "too long to keep its digits" in refusal(write([1.2345678901234567e18], [1]))
 
 
-def test_booleans_are_labels_but_not_numbers(read, refusal, write):
-    content = write(["a", "b"], [True, False])
+def test_booleans_are_words_as_labels_and_digits_as_numbers(read, write):
+    content = write(["a", "b", "c"], [True, False, None])
     assert read(content, numbers=[], labels=["value"]).labels["value"].names == ("true", "false")
-    assert "'true' is not a number: write 1 and 0" in refusal(content)
+    assert read(content).numbers["value"].tolist() == [1, 0]
 
 
 def test_numbers_stored_as_text_are_read(read, write):

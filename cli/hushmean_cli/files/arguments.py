@@ -26,6 +26,7 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
     @click.option("--encoding", metavar="NAME", help="Text encoding, such as cp1251.  [default: detected]")
     @click.option("--delimiter", metavar="CHAR", help="Cell separator, or 'tab'.  [default: detected]")
     @click.option("--decimal", metavar="point|comma", help="Decimal mark.  [default: detected]")
+    @click.option("--date-order", metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")
     @functools.wraps(command)
     def with_read_options(
         *arguments: Any,
@@ -33,6 +34,7 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
         encoding: str | None,
         delimiter: str | None,
         decimal: str | None,
+        date_order: str | None,
         **named: Any,
     ) -> Result:
         options = ReadOptions(
@@ -40,6 +42,7 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
             delimiter=_DELIMITERS.get(delimiter or "", delimiter),
             decimal=_DECIMALS.get(decimal or "", decimal),
             sheet=sheet,
+            date_order=date_order,
         )
         return command(*arguments, read_options=options, **named)
 

@@ -8,8 +8,10 @@ import pyarrow.compute as pc
 
 from hushmean.arrays import Floats
 from hushmean.errors import InputError
+from hushmean_cli.files.dates import DateColumn
 from hushmean_cli.files.decimal_mark import check_two_users_agree, settle
 from hushmean_cli.files.numbers import NumberColumn
+from hushmean_cli.files.options import ReadOptions
 from hushmean_cli.files.panel import Panel
 from hushmean_cli.files.spelling import is_missing
 from hushmean_cli.files.table import PADDING, Batch, Convention, NumberCells
@@ -24,7 +26,8 @@ class Collector:
         user: str,
         numbers: Sequence[str],
         labels: Sequence[str],
-        decimal: str | None,
+        dates: Sequence[str],
+        options: ReadOptions,
         convention: Convention,
         isolate_users: bool,
     ) -> None:
@@ -33,8 +36,9 @@ class Collector:
         self._user = user
         self._users = UserColumn(user)
         # Who shows a decimal point matters only where a point would overrule the convention.
-        weigh_every_cell = isolate_users and decimal is None and convention.decimal != "."
-        self._numbers = {name: NumberColumn(name, decimal, weigh_every_cell) for name in numbers}
+        weigh_every_cell = isolate_users and options.decimal is None and convention.decimal != "."
+        self._numbers = {name: NumberColumn(name, options.decimal, weigh_every_cell) for name in numbers}
+        self._dates = {name: DateColumn(name, options.date_order) for name in dates}
         self._labels = {name: LabelColumn() for name in labels}
         self._totals = TotalsWatch(isolate_users)
         self._kept = self._skipped = 0
@@ -59,9 +63,8 @@ class Collector:
 
         for name, column in self._numbers.items():
             stored = batch.numbers[name].stored
-            column.extend(
-                NumberCells(written[name].filter(keep), None if stored is None else stored[keep]), rows
-            )
+            cells = NumberCells(written[name].filter(keep), None if stored is None else stored[keep])
+            column.extend(self._dates[name].as_numbers(cells, rows) if name in self._dates else cells, rows)
         for name, labels in self._labels.items():
             labels.extend(texts[name].filter(keep))
         users = texts[self._user].filter(keep).dictionary_encode()
@@ -83,6 +86,8 @@ class Collector:
             for name, column in self._numbers.items():
                 witnesses = users[:count][column.proves_mark[:count]]
                 check_two_users_agree(name, column.evidence, self._convention, witnesses)
+        for name, dates in self._dates.items():
+            notes.extend(dates.notes(numbers[name][:count]))
         # Arrow keeps what it has freed for its own reuse, and the command needs the room.
         pa.default_memory_pool().release_unused()
         return Panel(
@@ -92,6 +97,7 @@ class Collector:
             labels={name: labels.finish(count) for name, labels in self._labels.items()},
             skipped=self._skipped,
             notes=tuple(notes),
+            dated=frozenset(name for name, dates in self._dates.items() if dates.has_dates),
         )
 
     def _settled_numbers(self, notes: list[str]) -> dict[str, Floats]:

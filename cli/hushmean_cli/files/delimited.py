@@ -21,6 +21,7 @@ import pyarrow.csv as arrow_csv
 from hushmean.errors import InputError
 from hushmean_cli.files.dialect import convention_of, find_layout
 from hushmean_cli.files.header import Header, is_blank
+from hushmean_cli.files.spelling import is_boolean
 from hushmean_cli.files.swallowed import Span, check_spans, swallowed_rows
 from hushmean_cli.files.table import PADDING, Batch, Table, Wanted
 from hushmean_cli.files.wording import counted
@@ -172,10 +173,14 @@ class _Body:
         lines = [line.split(self._delimiter) for line in self._delimiter.join(cells).split("\n")]
         if all(
             len(line) == len(cells)
-            and all(_HAS_A_DIGIT.search(line[position[name]]) for name in self._wanted.numbers)
+            and all(_is_like_a_value(line[position[name]]) for name in self._wanted.numbers)
             for line in (lines[0], lines[1], lines[-1])
         ):
             raise swallowed_rows(Span(row, row + len(lines) - 1))
+
+
+def _is_like_a_value(cell: str) -> bool:
+    return _HAS_A_DIGIT.search(cell) is not None or is_boolean(cell.strip(PADDING))
 
 
 def _broken_quote(row: int) -> InputError:

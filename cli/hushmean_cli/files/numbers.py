@@ -7,7 +7,15 @@ import pyarrow.compute as pc
 from hushmean.arrays import Bools, Floats, Ints
 from hushmean_cli.files.decimal_mark import MARK_NAMES, Cell, Evidence
 from hushmean_cli.files.growing import Growing
-from hushmean_cli.files.spelling import EITHER_WAY, GRAMMAR, OTHER_MARK, diagnose, to_floats, with_plain_minus
+from hushmean_cli.files.spelling import (
+    EITHER_WAY,
+    GRAMMAR,
+    OTHER_MARK,
+    diagnose,
+    to_floats,
+    with_booleans_as_digits,
+    with_plain_minus,
+)
 from hushmean_cli.files.table import NumberCells
 from hushmean_cli.files.wording import cell_error, quoted
 
@@ -51,7 +59,7 @@ class NumberColumn:
     def _parse(self, text: pa.Array, rows: Ints) -> tuple[Floats, Ints | int]:
         if (values := self._parse_plain(text)) is not None:
             return values, 0
-        text = with_plain_minus(text)
+        text = with_plain_minus(with_booleans_as_digits(text))
         fits = {mark: _flags(pc.match_substring_regex(text, GRAMMAR[mark])) for mark in ".,"}
         if (unreadable := ~(fits["."] | fits[","])).any():
             cell = _first(unreadable, text, rows)

@@ -13,6 +13,7 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    date_order: str | None = None
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -27,3 +28,5 @@ class ReadOptions:
             raise InputError("--delimiter takes 'tab' or one character other than a quote or a line end")
         if self.decimal not in (None, ".", ","):
             raise InputError("--decimal takes 'point' or 'comma'")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise InputError("--date-order takes 'dmy' (day first) or 'mdy' (month first)")

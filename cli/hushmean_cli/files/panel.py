@@ -24,3 +24,5 @@ class Panel:
     skipped: int
     # What the reader assumed or left out, for the command to pass on.
     notes: tuple[str, ...] = ()
+    # The columns of `numbers` that held dates, now days since 1970-01-01 UTC.
+    dated: frozenset[str] = frozenset()

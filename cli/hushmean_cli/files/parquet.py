@@ -71,13 +71,16 @@ def _texts(column: pa.Array, rows: Ints, name: str) -> pa.Array:
 
 def _numbers(column: pa.Array, rows: Ints, name: str) -> NumberCells:
     column = _widened(column)
-    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+    if any(test(column.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)):
         stored = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)  # Null becomes NaN.
         if not np.isinf(stored).any():
             return NumberCells(pc.if_else(np.isnan(stored), "", pa.scalar(None, pa.string())), stored)
     elif pa.types.is_decimal(column.type):
         return _numbers(column.cast(pa.string()).cast(pa.float64()), rows, name)
-    elif _casts_exactly_to_text(column.type):
+    elif pa.types.is_timestamp(column.type):
+        # The stored count is in UTC whatever zone goes with it.
+        return _numbers(column.cast(pa.timestamp(column.type.unit)).cast(pa.string()), rows, name)
+    elif _casts_exactly_to_text(column.type) or pa.types.is_date(column.type):
         return NumberCells(column.cast(pa.string()).fill_null(""))
     return number_cells(column.to_pylist(), rows, name)
 

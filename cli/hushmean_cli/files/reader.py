@@ -25,6 +25,7 @@ def read_panel(
     user: str,
     numbers: Sequence[str],
     labels: Sequence[str] = (),
+    dates: Sequence[str] = (),
     options: ReadOptions = _DETECT_EVERYTHING,
     isolate_users: bool = False,
 ) -> Panel:
@@ -32,17 +33,24 @@ def read_panel(
 
     Raises InputError, with one line that names the row and the cause, rather than guess.
 
+    The columns in `dates`, which must also be in `numbers`, may hold dates instead. These become days since
+    1970-01-01 UTC, and `Panel.dated` names the columns that held them.
+
     With `isolate_users`, two files that differ in one user's rows are read alike for every other user, or
     one of them is refused. A private release needs that.
     """
-    wanted = Wanted(texts=tuple(dict.fromkeys([user, *labels])), numbers=tuple(dict.fromkeys(numbers)))
+    if unlisted := set(dates) - set(numbers):
+        raise ValueError(f"columns in `dates` must also be in `numbers`: {sorted(unlisted)}")
+    wanted = Wanted(
+        texts=tuple(dict.fromkeys([user, *labels])), numbers=tuple(dict.fromkeys(numbers)), dates=tuple(dates)
+    )
     notes: list[str] = []
     try:
         with (
             _open_table(file, wanted, options, notes, isolate_users) as table,
             closing(table.batches) as batches,
         ):
-            collector = Collector(user, numbers, labels, options.decimal, table.convention, isolate_users)
+            collector = Collector(user, numbers, labels, dates, options, table.convention, isolate_users)
             for batch in batches:
                 collector.add(batch)
         return collector.finish(notes)

@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 from hushmean_cli.files.wording import quoted
 
 # A dash is not here: accountants write it for zero.
-_MISSING = pa.array(["", ".", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n"])
+_MISSING = pa.array(["", ".", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "\\n"])
+_BOOLEANS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _MINUS_SIGNS = "[\u2212\u2013\u2010\u2011\uff0d]"
 _SPACERS = "[ \xa0\u2009\u202f'\u2019]"
 OTHER_MARK = {".": ",", ",": "."}
@@ -31,7 +32,7 @@ GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
 
 _DIAGNOSES = {
     r"[+-]?(inf(inity)?|∞|[\d.,]+e\+?\d{3,}|\d{300,})": "is not finite: correct it, or empty the cell",
-    r"true|false|yes|no": "is not a number: write 1 and 0 to average a yes or no",
+    r"[tfyn]|on|off": "is not a number: write yes and no, true and false, or 1 and 0",
     r"\d+([-/.])\w+\1\d+.*|.*\d:\d\d.*": "is a date or a time, not a number: convert it to one",
     r"[-—]+": "could mean zero or missing: write 0, or empty the cell",
     r"#.*": "is a spreadsheet error, not a number: correct it, or empty the cell",
@@ -42,6 +43,17 @@ _DIAGNOSES = {
 
 def is_missing(text: pa.Array) -> pa.Array:
     return pc.is_in(pc.ascii_lower(text), _MISSING)
+
+
+def is_boolean(cell: str) -> bool:
+    return cell.lower() in _BOOLEANS
+
+
+def with_booleans_as_digits(text: pa.Array) -> pa.Array:
+    found = pc.index_in(pc.ascii_lower(text), pa.array(list(_BOOLEANS)))
+    if found.null_count == len(found):
+        return text
+    return pc.coalesce(pa.array(list(_BOOLEANS.values())).take(found), text)
 
 
 def is_number(cell: str) -> bool:

@@ -3,12 +3,14 @@
 import copy
 import csv
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hushmean.errors import InputError
+from hushmean_cli.files.date_spelling import DATE_SHAPE
 from hushmean_cli.files.header import Header, is_blank
-from hushmean_cli.files.spelling import is_number
+from hushmean_cli.files.spelling import is_boolean, is_number
 from hushmean_cli.files.table import PADDING, Wanted
 
 
@@ -39,7 +41,11 @@ def check_spans(
     Every row that passes therefore starts where it would start whatever the rows above it held.
     """
     [lines] = itertools.tee(text, 1)  # A copy of it can read ahead.
-    number_positions = [header.positions[wanted.names.index(name)] for name in wanted.numbers]
+    position = dict(zip(wanted.names, header.positions, strict=True))
+
+    def could_be_read(name: str, cell: str) -> bool:
+        is_date = name in wanted.dates and re.match(DATE_SHAPE, cell) is not None
+        return is_date or is_number(cell) or is_boolean(cell)
 
     def row_from(line: int, ahead: Iterator[str]) -> _Row | None:
         reader = csv.reader(ahead, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -50,9 +56,9 @@ def check_spans(
         if (
             header.has_room_for(cells)
             and is_blank(cells[len(header.cells) :])
-            and all(is_number(cells[position].strip(PADDING)) for position in number_positions)
+            and all(could_be_read(name, cells[position[name]].strip(PADDING)) for name in wanted.numbers)
         ):
-            return _Row(line + reader.line_num - 1, [cells[position] for position in header.positions])
+            return _Row(line + reader.line_num - 1, [cells[at] for at in header.positions])
         return None
 
     lines_read = 0

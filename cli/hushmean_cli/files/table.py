@@ -18,6 +18,7 @@ class Wanted:
 
     texts: tuple[str, ...]
     numbers: tuple[str, ...]
+    dates: tuple[str, ...] = ()  # Those of `numbers` that may hold dates instead.
 
     @property
     def names(self) -> tuple[str, ...]:
