@@ -43,6 +43,8 @@ def test_text_keeps_the_digits_of_a_large_mean(central, capsys):
     [
         (["--delta", "0.01"], "too large for 3,000 users"),
         (["--epsilon", "nan"], "epsilon must be a positive"),
+        (["--x", "who", "--tau", "1"], "leave out --tau with --x"),
+        (["--x", "x"], "each column only once"),
         (["--tau", "0"], "tau must be a positive"),
         (["--epsilon", "0.001", "--delta", "1e-12"], "too few users"),
     ],
@@ -52,6 +54,22 @@ def test_a_failure_is_one_line_and_no_release(central, change, cause, capsys):
     output = capsys.readouterr()
     assert output.out == ""
     assert cause in output.err.splitlines()[-1]
+
+
+def test_a_date_as_x_gives_a_slope_per_day(tmp_path, capsys):
+    slopes = np.linspace(1, 3, 2000)
+    rows = (
+        f"{user},2024-03-{day:02},{slope * day:.4f}\n" for user, slope in enumerate(slopes) for day in (1, 9)
+    )
+    (tmp_path / "panel").write_text("who,when,y\n" + "".join(rows))
+    options = ["--user", "who", "--value", "y", "--x", "when", "--epsilon", "8", "--delta", "1e-8"]
+    assert run(["central", str(tmp_path / "panel"), *options, "--json"]) == 0
+    intercept, slope = json.loads(capsys.readouterr().out)["estimates"]
+    assert (intercept["name"], slope["name"]) == ("intercept", "when")
+    # The noisy count of users, of scale 1.25, moves the slope by under 0.01 more.
+    assert abs(slope["value"] - 2) < 16 * slope["noise_scale"] + 0.01
+    assert run(["central", str(tmp_path / "panel"), *options]) == 0
+    assert "slope on when, per day: " in capsys.readouterr().out
 
 
 def test_reproduce_runs_and_plots_all_six_experiments(tmp_path, capsys):

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from functools import partial
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +15,7 @@ from hushmean.central import Release, SeededNoise, user_mean
 from hushmean_cli.app import run
 from hushmean_cli.commands import central
 from hushmean_cli.files import delimited
-from tests.files.saving import as_json_lines, as_parquet, as_text, as_workbook
+from tests.files.saving import as_json_lines, as_parquet, as_text, as_workbook, as_zip
 from tests.files.test_forms import FORMS, NAMES, VALUES
 
 ARGUMENTS = ["--user", "user", "--value", "value", "--epsilon", "1", "--delta", "1e-8"]
@@ -33,6 +34,10 @@ def read(tmp_path_factory):
                 by_user[code] = (*by_user.get(code, ()), number)
             return Release(0.0, (0.0, 1.0), 1.0, 1.0, 1e-8, len(by_user))
 
+        def regression(*, user, value, x, **_):
+            estimator(user=np.repeat(user, 2), value=np.column_stack([value, x]).ravel())
+            return Release(np.zeros(2), (np.zeros(2), np.ones(2)), np.ones(2), 1.0, 1e-8, len(by_user))
+
         path.write_bytes(content.encode(errors="surrogateescape") if isinstance(content, str) else content)
         with (
             pytest.MonkeyPatch.context() as patch,
@@ -40,6 +45,7 @@ def read(tmp_path_factory):
             contextlib.redirect_stderr(io.StringIO()) as errors,
         ):
             patch.setattr(central, "user_mean", estimator)
+            patch.setattr(central, "longitudinal_regression", regression)
             patch.setattr(delimited, "BLOCK_CHARACTERS", block)
             status = run(["central", str(path), *ARGUMENTS, *options])
         return errors.getvalue() if status else list(by_user.values())
@@ -187,6 +193,36 @@ def test_no_column_takes_a_type_from_its_cells(read, write, odd):
     assert read(write([["user", "value"], ["007", 1], [7, 2.125], ["7", "3"], odd]))[:2] == [(1,), (2.125, 3)]
 
 
+@pytest.mark.parametrize("block", [1, 1000])
+def test_a_stray_quote_does_not_swallow_booleans_or_dates(read, block):
+    content = 'user,value,when,note\nx,1,2024-01-01,"a,b\na,yes,31 Jan 2024,\nx,NA,,"\n'
+    assert "swallows the rows" in read(content, block=block)
+    assert "swallows the rows" in read(content, "--x", "when", block=block)
+
+
+def test_other_users_do_not_choose_the_order_of_day_and_month(read):
+    content = "user,value,when\nx,1,13/01/1970\ny,2,14/01/1970\na,3,01/02/1970\n"
+    assert "--date-order" in read(content, "--x", "when")
+    assert read(content, "--x", "when", "--date-order", "dmy") == [(1, 12), (2, 13), (3, 31)]
+
+
+def test_one_user_does_not_choose_the_zone_or_turn_numbers_into_dates(read):
+    content = "user,value,when\nx,1,1970-01-02T06:00+06:00\na,2,{}\n"
+    assert read(content.format("1970-01-02T06:00"), "--x", "when") == [(1, 1), (2, 1.25)]
+    assert "'19700102' is not a date" in read(content.format("19700102"), "--x", "when")
+
+
+@pytest.mark.parametrize("odd", ['"p.ms":9', '"p":9', '"p":{"MS":9}', '"p":{"ms":true}', '"P":{"x":1}'])
+def test_one_users_keys_do_not_choose_where_a_nested_value_is(read, odd):
+    content = f'{{"user":"x",{odd}}}\n{{"user":"a","p":{{"ms":1}}}}\n{{"user":"b","p.ms":2}}\n'
+    assert read(content, "--value", "p.ms")[-2:] == [(1,), (2,)]
+
+
+@pytest.mark.parametrize("odd", ["x", "é", "x\xa0y"])
+def test_one_users_alphabet_does_not_choose_which_ids_are_one(read, odd):
+    assert read(f"user,value\na b,1\na\tb,2\n{odd},3\n") == [(1, 2), (3,)]
+
+
 def test_standard_output_shows_nothing_of_how_the_file_was_read(tmp_path, monkeypatch, capsys):
     rows = [[f"u{n}", 1000 + n] for n in range(2000)]
     plain = as_text([["user", "value"], *rows])
@@ -212,6 +248,8 @@ STYLES = [
     ["5.125", "2,5"],
     ["5,125", "2.5"],
     ["1", "2"],
+    ["yes", "FALSE"],
+    ["5.125", "no"],
 ]
 ODD_VALUES = [
     "3",
@@ -225,9 +263,10 @@ ODD_VALUES = [
     "1.234,5",
     "1,5e3",
     "NA",
+    "TRUE",
     "",
 ]
-IDS = ["a", "b", "c", "007", "7", "Zoë", "Zoe\u0308", "Total"]
+IDS = ["a", "b", "c", "007", "7", "Zoë", "Zoe\u0308", "d e", "d\xa0e", "Total"]
 NOTES = ["", "n", "n", '5"', '"two\nlines"', '"\n"']
 ODD_NOTES = ["", '"', '"', '"a,b;c\td', 'b"', '""', "\udceb", "é", "|user|value|a|b", "|y|9||", "\0" * 60]
 
@@ -296,6 +335,7 @@ TYPED_WRITERS = [
     as_json_lines,
     lambda rows: as_parquet(**{name: cells for name, *cells in zip(*rows, strict=True)}),
     lambda rows: as_workbook(data=rows),
+    lambda rows: as_zip({"panel.csv": as_text(rows)}),
 ]
 
 
@@ -303,3 +343,20 @@ TYPED_WRITERS = [
 @given(files=neighbours(st.just(""), st.just("")), write=st.sampled_from(TYPED_WRITERS))
 def test_no_user_changes_how_another_is_read_from_typed_formats(read, files, write):
     assert_at_most_one_user_differs(*(read(write(rows)) for rows in files))
+
+
+DATE_STYLES = [["2024-01-31", "2024-02-01 09:00"], ["31/01/2024", "01/02/2024"], ["20240131", "5.125"]]
+ODD_DATES = ["13/01/2024", "01/13/2024", "2024-01-31T09:00+09:00", "Jan 2024", "45322", "2,5", "yes", ""]
+
+
+@settings(max_examples=60)
+@given(
+    style=st.sampled_from(DATE_STYLES),
+    own=st.tuples(*[st.lists(st.sampled_from(ODD_DATES), max_size=2)] * 2),
+    write=st.sampled_from(TYPED_WRITERS),
+    order=st.sampled_from([[], ["--date-order", "dmy"]]),
+)
+def test_no_user_changes_how_anothers_dates_are_read(read, style, own, write, order):
+    others = [(f"u{n}", "1", cell) for n, cell in enumerate(style)]
+    files = [[("user", "value", "when"), *(("x", "2", cell) for cell in cells), *others] for cells in own]
+    assert_at_most_one_user_differs(*(read(write(rows), "--x", "when", *order) for rows in files))

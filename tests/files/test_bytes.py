@@ -2,17 +2,15 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import os
-import zipfile
 from pathlib import Path
 
 import pytest
 
 from hushmean.errors import InputError
 from hushmean_cli.files import read_panel
-from tests.files.saving import as_parquet, as_workbook
+from tests.files.saving import as_parquet, as_workbook, as_zip
 
 TABLE = b"user,value\n" + b"".join(b"u%d,%d\n" % (n, n) for n in range(300))
 
@@ -66,11 +64,43 @@ def test_a_parquet_file_or_workbook_cut_short_is_refused(refusal):
     assert "not a workbook that can be read" in refusal(as_workbook(data=[["user", "value"], ["a", 1]])[:-50])
 
 
-def test_a_zip_archive_says_to_unzip_it(refusal):
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as writer:
-        writer.writestr("panel.csv", TABLE)
-    assert "unzip it" in refusal(archive.getvalue())
+SMALL_TABLES = {
+    "text": "user,value\na,7\n".encode("utf-16"),
+    "gzip": gzip.compress(b"user,value\na,7\n"),
+    "parquet": as_parquet(user=["a"], value=[7]),
+    "workbook": as_workbook(data=[["user", "value"], ["a", 7]]),
+}
+
+
+@pytest.mark.parametrize("form", SMALL_TABLES)
+def test_a_zip_with_one_table_opens(read, form):
+    litter = ["export/", "__MACOSX/export/._panel", "export/.DS_Store", "Thumbs.db", "~$panel", "README.txt"]
+    content = as_zip({**dict.fromkeys(litter, ""), "./export/panel": SMALL_TABLES[form]})
+    assert read(content).numbers["value"].tolist() == [7]
+    assert read(gzip.compress(content)).numbers["value"].tolist() == [7]
+
+
+def test_a_zip_without_one_table_names_the_cause(refusal):
+    assert "several tables ('a.csv', 'b.csv'): unzip it" in refusal(as_zip({"a.csv": TABLE, "b.csv": TABLE}))
+    assert "no table in it" in refusal(as_zip({".DS_Store": ""}))
+    assert "no table in it" in refusal(as_zip({}))
+
+
+@pytest.mark.parametrize(
+    ("offset", "byte", "cause"),
+    [(8, 1, "has a password"), (10, 9, "kind of compression"), (16, 0, "damaged")],
+)
+def test_a_zip_that_cannot_be_unpacked_names_the_cause(refusal, offset, byte, cause):
+    content = bytearray(as_zip({"a.csv": TABLE}))
+    content[content.index(b"PK\x01\x02") + offset] = byte
+    assert cause in refusal(content)
+
+
+def test_unpacking_has_an_end(refusal):
+    content = TABLE
+    for _ in range(5):
+        content = as_zip({"inner.zip": content})
+    assert "unpack it first" in refusal(content)
 
 
 @pytest.mark.parametrize("name", ["absent.csv", "."])

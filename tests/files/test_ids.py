@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from hushmean_cli.files import delimited, read_panel
 
@@ -7,6 +8,18 @@ def test_ids_are_text_compared_exactly_but_for_padding(read):
     ids = ["007", "7", "7.0", "NA", "nan", "a", "A", "1e3", "1000", " 7 ", "a\0"]
     panel = read("user,value\n" + "".join(f"{user},1\n" for user in ids))
     assert panel.users.tolist() == [0, 1, 2, 3, 4, 5, 6, 7, 8, 1, 5]
+
+
+@pytest.mark.parametrize("space", "\t\xa0\u1680\u2002\u2009\u202f\u205f\u3000")
+def test_the_kind_of_space_does_not_split_a_user_or_a_label(read, space):
+    panel = read(f"user,value\nA{space}B,1\nA B,2\n{space}A B{space},3\nAB,4\n", labels=["user"])
+    assert (panel.users.tolist(), panel.labels["user"].names) == ([0, 0, 0, 1], ("A B", "AB"))
+
+
+def test_ids_are_one_if_they_look_the_same_and_labels_are_composed(read):
+    ids = ["Zoe\u0308", "Zoë", "Z\u200boe\u2060\u0308", "m²", "m2"]
+    panel = read("user,value\n" + "".join(f"{user},1\n" for user in ids), labels=["user"])
+    assert (panel.users.tolist(), panel.labels["user"].names) == ([0, 0, 0, 1, 2], ("Zo\xeb", "m²", "m2"))
 
 
 def test_numbering_counts_only_the_kept_rows(read):

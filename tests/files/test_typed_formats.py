@@ -159,6 +159,12 @@ def test_an_id_merged_over_rows_belongs_to_each(read):
     assert (panel.users.tolist(), panel.numbers["value"].tolist(), panel.skipped) == ([0, 0, 1], [1, 2, 4], 1)
 
 
+def test_an_empty_merged_id_is_not_the_user_above(read):
+    rows = [HEADER, ["a", 1], [None, None], [None, 2]]
+    panel = read(as_workbook(lambda book: book["data"].merge_cells("A3:A4"), data=rows))
+    assert (panel.numbers["value"].tolist(), panel.skipped) == ([1], 1)
+
+
 def test_error_cells_and_formulas_never_calculated_are_counted_as_missing(save):
     file = save(workbook(["a", "b", "c"], [1, "#DIV/0!", "=1+1"]))
     assert read_panel(file, user="user", numbers=["value"]).skipped == 2

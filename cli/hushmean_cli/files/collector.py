@@ -15,7 +15,7 @@ from hushmean_cli.files.options import ReadOptions
 from hushmean_cli.files.panel import Panel
 from hushmean_cli.files.spelling import is_missing
 from hushmean_cli.files.table import PADDING, Batch, Convention, NumberCells
-from hushmean_cli.files.texts import LabelColumn, UserColumn
+from hushmean_cli.files.texts import LabelColumn, UserColumn, canonical
 from hushmean_cli.files.totals import TotalsWatch
 from hushmean_cli.files.wording import counted, listed
 
@@ -68,8 +68,9 @@ class Collector:
         for name, labels in self._labels.items():
             labels.extend(texts[name].filter(keep))
         users = texts[self._user].filter(keep).dictionary_encode()
-        self._users.extend(users.dictionary, users.indices.to_numpy(), rows)
-        self._totals.see(users.dictionary, users.indices.to_numpy(), rows)
+        ids, codes = canonical(users.dictionary), users.indices.to_numpy()
+        self._users.extend(ids, codes, rows)
+        self._totals.see(ids, codes, rows)
 
     def finish(self, notes: list[str]) -> Panel:
         if self._skipped and not self._kept:

@@ -1,6 +1,6 @@
 """Reads the wanted columns of a Parquet file."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO
 
@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from hushmean.arrays import Ints
 from hushmean.errors import InputError
-from hushmean_cli.files.header import locate
+from hushmean_cli.files.header import locate, sole_position
 from hushmean_cli.files.table import BATCH_ROWS, Batch, Convention, NumberCells, Table, Wanted
 from hushmean_cli.files.values import DOUBLE_LIMIT, number_cells, text_cells
 
@@ -26,19 +26,17 @@ def _batches(stream: IO[bytes], wanted: Wanted) -> Generator[Batch, None, None]:
     with _damage_explained():
         # A buffer size makes Arrow stream each column instead of loading a row group's worth.
         file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
-        present = file.schema_arrow.names
-        field = {
-            name: present[at] for name, at in zip(wanted.names, locate(wanted.names, present), strict=True)
-        }
+        path = _paths(wanted.names, file.schema_arrow)
+        columns = sorted({".".join(steps) for steps in path.values()})
         done = 0
-        for batch in file.iter_batches(BATCH_ROWS, columns=sorted(set(field.values())), use_threads=False):
+        for batch in file.iter_batches(BATCH_ROWS, columns=columns, use_threads=False):
             batch.validate(full=True)
             rows = np.arange(batch.num_rows) + done + 1
             done += batch.num_rows
             yield Batch(
                 rows,
-                {name: _texts(_plain(batch[field[name]]), rows, name) for name in wanted.texts},
-                {name: _numbers(_plain(batch[field[name]]), rows, name) for name in wanted.numbers},
+                {name: _texts(_column(batch, path[name]), rows, name) for name in wanted.texts},
+                {name: _numbers(_column(batch, path[name]), rows, name) for name in wanted.numbers},
             )
 
 
@@ -53,7 +51,27 @@ def _damage_explained() -> Iterator[None]:
         raise InputError(f"the Parquet file is cut short or damaged ({cause}): export it again") from None
 
 
-def _plain(column: pa.Array) -> pa.Array:
+def _paths(names: Sequence[str], schema: pa.Schema) -> dict[str, tuple[str, ...]]:
+    """A column whose own name has the dots comes before a field of a struct."""
+    paths = list(_walk(schema))
+    dotted = [".".join(path) for path in paths]
+    return {
+        name: paths[locate([name], dotted)[0]] if at is None else (schema.names[at],)
+        for name, at in ((name, sole_position(name, schema.names)) for name in names)
+    }
+
+
+def _walk(fields: Iterable[pa.Field]) -> Iterator[tuple[str, ...]]:
+    for field in fields:
+        yield (field.name,)
+        if pa.types.is_struct(field.type):
+            yield from ((field.name, *path) for path in _walk(field.type))
+
+
+def _column(batch: pa.RecordBatch, path: tuple[str, ...]) -> pa.Array:
+    column = batch[path[0]]
+    for name in path[1:]:
+        column = pc.struct_field(column, [column.type.get_field_index(name)])
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 

@@ -14,7 +14,7 @@ from hushmean_cli.files.panel import Panel
 from hushmean_cli.files.parquet import read_parquet
 from hushmean_cli.files.source import Format, open_source
 from hushmean_cli.files.table import Table, Wanted
-from hushmean_cli.files.workbook import read_workbook
+from hushmean_cli.files.workbook import open_workbook
 
 _DETECT_EVERYTHING = ReadOptions()
 
@@ -67,7 +67,8 @@ def _open_table(
 ) -> Iterator[Table]:
     with open_source(file) as (stream, kind):
         if kind is Format.WORKBOOK:
-            yield read_workbook(stream, wanted, options.sheet, notes)
+            with open_workbook(stream, wanted, options.sheet, notes) as table:
+                yield table
         elif options.sheet is not None:
             raise InputError("this is not a workbook, so it has no sheets: leave out --sheet")
         elif kind is Format.PARQUET:

@@ -7,6 +7,7 @@ import lzma
 import shutil
 import sys
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,8 +15,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from hushmean.errors import InputError
+from hushmean_cli.files.archive import is_archive, open_sole_table
 
 _SPOOL_IN_MEMORY = 16 << 20
+# An archive can be made to hold itself.
+_MOST_LAYERS = 4
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 
 
 class Format(enum.Enum):
@@ -43,7 +48,7 @@ def open_source(file: str) -> Iterator[tuple[IO[bytes], Format]]:
             yield _unpack(stream, stack)
     except EOFError:
         raise InputError("the compressed file is cut short: copy or download it again") from None
-    except (gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"the compressed file is damaged ({error}): copy or download it again") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}") from None
@@ -71,14 +76,19 @@ def _spool(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
 
 
 def _unpack(stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], Format]:
-    start = first_bytes(stream, 16)
-    for signature, decompress in _DECOMPRESSORS.items():
-        if start.startswith(signature):
-            inner = stack.enter_context(decompress(stream))
-            kind = _format_of(first_bytes(inner, 16))
-            # Parquet and workbooks are read out of order, and each step back would decompress anew.
-            return (inner if kind is Format.TEXT else _spool(inner, stack)), kind
-    return stream, _format_of(start)
+    for layer in range(_MOST_LAYERS + 1):
+        start = first_bytes(stream, 16)
+        kind = _format_of(start)
+        if layer and kind is not Format.TEXT:
+            # Parquet and zips are read out of order, and each step back would decompress anew.
+            stream = _spool(stream, stack)
+        if decompress := next((how for mark, how in _DECOMPRESSORS.items() if start.startswith(mark)), None):
+            stream = stack.enter_context(decompress(stream))
+        elif start.startswith(_ZIP_SIGNATURES) and is_archive(stream):
+            stream = stack.enter_context(open_sole_table(stack.enter_context(zipfile.ZipFile(stream))))
+        else:
+            return stream, kind
+    raise InputError(f"it is compressed more than {_MOST_LAYERS} times over: unpack it first")
 
 
 def _format_of(start: bytes) -> Format:

@@ -8,8 +8,11 @@ import pyarrow as pa
 from hushmean.arrays import Floats, Ints
 
 BATCH_ROWS = 1 << 16
+# Unicode's spaces but the ordinary one, and those that take no room.
+OTHER_SPACES = "\t\xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+ZERO_WIDTH_SPACES = "\u180e\u200b\u2060\ufeff"
 # White space, and the invisible characters that exports and pasting leave around a cell.
-PADDING = " \t\n\r\v\f\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+PADDING = " \n\r\v\f\0\x1a\x85\u200e\u200f\u2028\u2029" + OTHER_SPACES + ZERO_WIDTH_SPACES
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hushmean.arrays import Ints
 from hushmean_cli.files.growing import Growing
 from hushmean_cli.files.panel import Labels
-from hushmean_cli.files.table import BATCH_ROWS
+from hushmean_cli.files.table import BATCH_ROWS, OTHER_SPACES, ZERO_WIDTH_SPACES
 from hushmean_cli.files.wording import cell_error, quoted
 
 # How Excel saves a number of twelve digits or more to CSV.
@@ -20,9 +20,16 @@ _FINGERPRINT_BYTES = 16
 _PARTS = 16
 
 
-def _composed(names: pa.Array) -> list[str]:
-    """An accent is the same whether it is stored with its letter or after it, as macOS does."""
-    return [unicodedata.normalize("NFC", name) for name in names.to_pylist()]
+def canonical(names: pa.Array) -> pa.Array:
+    """One spelling for names that differ in the kind of space, or in how an accent is stored.
+
+    NFC, since NFKC would also make one of names that look different, such as m² and m2.
+    """
+    if pc.all(pc.string_is_ascii(names)).as_py():
+        return pc.replace_substring(names, "\t", " ")
+    names = pc.replace_substring_regex(names, f"[{OTHER_SPACES}]", " ")
+    names = pc.replace_substring_regex(names, f"[{ZERO_WIDTH_SPACES}]", "")
+    return pa.array([unicodedata.normalize("NFC", name) for name in names.to_pylist()], pa.string())
 
 
 class LabelColumn:
@@ -32,7 +39,8 @@ class LabelColumn:
 
     def extend(self, text: pa.Array) -> None:
         encoded = text.dictionary_encode()
-        codes = [self._code_of.setdefault(name, len(self._code_of)) for name in _composed(encoded.dictionary)]
+        names = canonical(encoded.dictionary).to_pylist()
+        codes = [self._code_of.setdefault(name, len(self._code_of)) for name in names]
         self._codes.extend(np.array(codes)[encoded.indices.to_numpy()])
 
     def finish(self, row_count: int) -> Labels:
@@ -54,7 +62,7 @@ class UserColumn:
         self._entries = Growing(np.uint32)
 
     def extend(self, ids: pa.Array, codes: NDArray[np.int32], rows: Ints) -> None:
-        """Row i holds `ids[codes[i]]`, and `ids` are in order of first appearance."""
+        """Row i holds `ids[codes[i]]`, and `ids` are canonical and in order of first appearance."""
         if (code := pc.index(pc.match_substring_regex(ids, _SHORTENED_ID), True).as_py()) >= 0:
             raise cell_error(
                 rows[np.argmax(codes == code)],
@@ -63,7 +71,7 @@ class UserColumn:
                 "may have become one: export the column as text",
             )
         self._entries.extend(codes.astype(np.int64) + len(self._fingerprints) // _FINGERPRINT_BYTES)
-        digests = [hashlib.blake2s(name.encode()).digest()[:_FINGERPRINT_BYTES] for name in _composed(ids)]
+        digests = [hashlib.blake2s(name.encode()).digest()[:_FINGERPRINT_BYTES] for name in ids.to_pylist()]
         self._fingerprints.extend(np.frombuffer(b"".join(digests), np.uint8))
 
     def finish(self) -> Ints:

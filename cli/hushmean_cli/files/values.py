@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from hushmean.arrays import Ints
 from hushmean_cli.files.table import Batch, NumberCells, Wanted
-from hushmean_cli.files.wording import cell_error
+from hushmean_cli.files.wording import cell_error, quoted
 
 # Whole numbers from here on are rounded, so two long ids may have become one.
 DOUBLE_LIMIT = 2.0**53
@@ -74,8 +74,11 @@ def text_of(value: object) -> str:
 
 
 def _single_text(value: object, row: int, column: str) -> str:
-    if isinstance(value, list | tuple | dict):
-        raise cell_error(row, column, "this is a list or an object: give each value a row of its own")
+    if isinstance(value, list):
+        raise cell_error(row, column, "this is a list: give each value a row of its own")
+    if isinstance(value, tuple | dict):  # A JSON object is a tuple of pairs.
+        example = quoted(f"{column}.{next(iter(dict(value)), 'key')}")
+        raise cell_error(row, column, f"this is an object: name one of its keys, as in {example}")
     return text_of(value)
 
 
