@@ -12,8 +12,8 @@ from scipy import stats
 from benchmarks.panels import PANELS, load_averages
 from hushmean.arrays import Floats
 from hushmean.concentration import concentration_radius
+from hushmean.inference.fit import normal_reach
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.methods.fit import normal_reach
 from hushmean.protocol.spec import StudySpec
 from hushmean.simulation import Population, run_trial, sample_users
 

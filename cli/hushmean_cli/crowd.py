@@ -11,7 +11,7 @@ import httpx
 
 from hushmean.errors import HushmeanError
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.estimate import EstimateDocument
+from hushmean.schema.estimate import EstimateDocument
 from hushmean_cli.experiment import Experiment
 from hushmean_cli.options import Remote
 from hushmean_cli.progress import progress_bar

@@ -10,11 +10,11 @@ import numpy as np
 
 from hushmean.arrays import Floats, Ints
 from hushmean.errors import InputError
-from hushmean.models.coordinates import Population, encode, point_name
-from hushmean.protocol.limits import LARGEST_NUMBER
+from hushmean.methods.device import encode
 from hushmean.protocol.spec import StudySpec
-from hushmean.summaries.kernel import local_linear_weights
+from hushmean.schema.limits import LARGEST_NUMBER
 from hushmean.summaries.least_squares import LeastSquares, ar1_covariance
+from hushmean.summaries.population import Population
 from hushmean.summaries.running_mean import user_means
 from hushmean_cli.files import Panel, ReadOptions, file_options, read_panel, report_skipped
 from hushmean_cli.options import Command, spec_fields, spec_options
@@ -88,15 +88,7 @@ class Experiment:
     def find_truth(self) -> dict[str, float]:
         """What the study would find with no noise and no clipping. No estimator sees this."""
         spec, values = self.spec, self.population.values
-        if self._design is not None:
-            counts = np.ones(len(values))
-            return {
-                point_name(point): float(
-                    local_linear_weights(self._design, counts, point, spec.curve_bandwidth) @ values[:, 0]
-                )
-                for point in spec.curve_points
-            }
-        truth = dict(zip(spec.names, np.nanmean(values, axis=0).tolist(), strict=True))
+        truth = spec.rules.find_truth(spec, self.population)
         for index, group in enumerate(spec.groups or ()):
             means = values[self._groups == index].mean(axis=0).tolist()
             truth |= {f"{name}[{group}]": mean for name, mean in zip(spec.names, means, strict=True)}

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import click
 
-from hushmean.protocol.estimate import Capped, Estimate, EstimateDocument
-from hushmean.protocol.limits import check_level, printable
+from hushmean.schema.estimate import Capped, Estimate, EstimateDocument
+from hushmean.schema.limits import check_level, printable
 from hushmean.wording import list_some, rounded
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")

@@ -21,9 +21,9 @@ from hushmean.protocol.admin import (
     Tokens,
 )
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.estimate import EstimateDocument
-from hushmean.protocol.limits import check_name
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.estimate import EstimateDocument
+from hushmean.schema.limits import check_name
 from hushmean_client.transport import check_url, is_loopback
 
 __all__ = ["Analyst", "ApiError", "ForecastRequest", "StudySpec", "TokenRequest"]

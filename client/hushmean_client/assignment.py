@@ -9,10 +9,11 @@ from pydantic import ValidationError
 from hushmean.errors import MismatchError
 from hushmean.methods.device import respond
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.fields import Document
 from hushmean.protocol.report import Batch
+from hushmean.schema.fields import Document
+from hushmean.summaries.shape import Shape
 from hushmean_client.holding import check_shape, to_holding
-from hushmean_client.observations import Shape, Summary
+from hushmean_client.observations import Summary
 from hushmean_client.state_file import StateError
 
 

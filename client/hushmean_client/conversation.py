@@ -10,9 +10,9 @@ from pydantic import ValidationError
 from hushmean.protocol.admin import Problem
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.explain import explain
-from hushmean.protocol.fields import Document
-from hushmean.protocol.limits import check_name, printable
 from hushmean.protocol.report import ENROLMENT_PATTERN, Rejection, Results
+from hushmean.schema.fields import Document
+from hushmean.schema.limits import check_name, printable
 from hushmean_client.core import Enrolment, Steps
 from hushmean_client.device import Device
 from hushmean_client.ledger import LedgerEntry

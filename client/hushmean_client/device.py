@@ -8,13 +8,14 @@ from datetime import UTC, datetime
 import numpy as np
 
 from hushmean.errors import InputError
-from hushmean.protocol.limits import LARGEST_NUMBER, check_name
+from hushmean.schema.limits import LARGEST_NUMBER, check_name
+from hushmean.summaries.shape import Shape
 from hushmean_client import ledger, summaries
 from hushmean_client.budget import Budget
 from hushmean_client.database import Database
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.log import logger
-from hushmean_client.observations import Columns, Numbers, Shape, Summary, summarise
+from hushmean_client.observations import Columns, Numbers, Summary, summarise
 
 Clock = Callable[[], datetime]
 

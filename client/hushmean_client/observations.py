@@ -1,20 +1,19 @@
 """Checking what an app passes to `record`. No message here quotes a value."""
 
-import json
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.errors import InputError
-from hushmean.protocol.limits import LARGEST_NUMBER, check_label
+from hushmean.schema.limits import LARGEST_NUMBER, check_label
 from hushmean.summaries.least_squares import LeastSquares
 from hushmean.summaries.running_mean import RunningMean
+from hushmean.summaries.shape import Shape
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -26,27 +25,6 @@ Summary = RunningMean | LeastSquares
 _NOT_CONTAINERS = (str, bytes, bytearray, memoryview, Mapping)
 _DEEPEST = 3
 """Deeper than any argument may be. It ends the search of a list that holds itself."""
-
-
-@dataclass(frozen=True)
-class Shape:
-    """The public facts about a device's records in one study. They must not change from call to call."""
-
-    columns: list[str] | None = None
-    covariates: list[str] | None = None
-    group: str | None = None
-    at: float | None = None
-
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        return cls(**json.loads(text))
-
-    def to_json(self) -> str:
-        return json.dumps(asdict(self))
-
-    def __str__(self) -> str:
-        facts = [f"{name} {value!r}" for name, value in asdict(self).items() if value is not None]
-        return " and ".join(facts) or "one plain value"
 
 
 def summarise(

@@ -8,8 +8,9 @@ import numpy as np
 from hushmean.errors import MismatchError
 from hushmean.summaries.least_squares import LeastSquares
 from hushmean.summaries.running_mean import RunningMean
+from hushmean.summaries.shape import Shape
 from hushmean_client.database import Database
-from hushmean_client.observations import Shape, Summary
+from hushmean_client.observations import Summary
 from hushmean_client.state_file import StateError
 
 _PLAIN = Shape().to_json()

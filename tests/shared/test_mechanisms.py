@@ -15,7 +15,7 @@ from hushmean.mechanisms.piecewise import Piecewise
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.mechanisms.randomness import SystemSource
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.protocol.spec import MAX_EPSILON, MIN_EPSILON
+from hushmean.schema.terms import MAX_EPSILON, MIN_EPSILON
 from tests.support.stats import assert_mean, assert_rate, assert_same_distribution
 
 EPSILONS = [exact(epsilon) for epsilon in (MIN_EPSILON, 0.1, 1, 4, MAX_EPSILON)]

@@ -4,11 +4,10 @@ import pytest
 from pydantic import ValidationError
 
 from hushmean.methods.device import histogram_questions
-from hushmean.models.coordinates import point_name
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.explain import explain
 from hushmean.protocol.spec import MAX_BITS
-from tests.support.builders import locating, make_spec
+from tests.support.builders import PAPER, locating, make_spec
 
 
 @pytest.mark.parametrize(
@@ -59,7 +58,8 @@ def test_the_papers_bins_cover_the_bounds(tau):
 
 def test_ordinary_labels_and_close_points_keep_their_names():
     assert make_spec(groups=["St\u00a0Ives", "\u0645\u06cc\u200c\u0631\u0648\u0645"]).groups
-    assert point_name(1.7e12 + 1) == "f(1700000000001)"
+    spec = make_spec(kind="curve", design=[1.7e12, 1.8e12], points=[1.7e12 + 1], **PAPER)
+    assert spec.coordinates[0].name == "f(1700000000001)"
 
 
 def test_a_study_from_a_newer_server_still_reads():

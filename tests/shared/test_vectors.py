@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from hushmean.mechanisms.laplace import GridLaplace
-from hushmean.methods.device import list_questions, round_cost
+from hushmean.methods.device import encode, list_questions, round_cost
 from hushmean.methods.intake import Gate, Submission
 from hushmean.methods.questions import HistogramProbe
-from hushmean.models.coordinates import Population, encode
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import WIRE_ZERO, Report
+from hushmean.summaries.population import Population
 
 VECTORS = json.loads((Path(__file__).parents[2] / "docs" / "vectors.json").read_text())
 

@@ -3,7 +3,7 @@ from contextlib import nullcontext
 
 import click
 
-from hushmean.protocol.limits import check_name
+from hushmean.schema.limits import check_name
 from hushmean_cli.crowd import play, temporary_server
 from hushmean_cli.experiment import Experiment, with_experiment
 from hushmean_cli.options import Remote, access_options

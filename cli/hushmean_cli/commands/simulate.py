@@ -5,8 +5,8 @@ import click
 import numpy as np
 
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.protocol.estimate import Estimate, EstimateDocument
-from hushmean.protocol.limits import printable
+from hushmean.schema.estimate import Estimate, EstimateDocument
+from hushmean.schema.limits import printable
 from hushmean.simulation import run_trial, sample_users
 from hushmean.wording import rounded
 from hushmean_cli.experiment import Experiment, with_experiment

@@ -3,7 +3,6 @@ from typing import Any
 
 import click
 
-from hushmean.models.coordinates import list_coordinates
 from hushmean.protocol.admin import StudyPage
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
@@ -111,7 +110,7 @@ def _print_study(study: Study, as_json: bool) -> None:
         *fields.items(),
     ]
     for coordinate, layout in zip(
-        list_coordinates(study.spec), study.broadcast.layouts if study.broadcast else (), strict=False
+        study.spec.coordinates, study.broadcast.layouts if study.broadcast else (), strict=False
     ):
         rows.append((f"caps of {coordinate.name}", "{:g} to {:g}".format(*layout.caps)))
     print_table(["name", study.name], rows)

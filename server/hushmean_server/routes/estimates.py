@@ -8,8 +8,8 @@ from fastapi import APIRouter, Depends, Query, Response
 from hushmean.methods.collector import describe_histograms, estimate
 from hushmean.protocol.admin import Forecast, ForecastRequest
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.estimate import EstimateDocument, Histograms
 from hushmean.protocol.tally import Cell, Tally
+from hushmean.schema.estimate import EstimateDocument, Histograms
 from hushmean.simulation.forecast import forecast
 from hushmean_server.bodies import parse
 from hushmean_server.openapi import takes

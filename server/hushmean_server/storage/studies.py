@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from hushmean.protocol.broadcast import Broadcast, Opening, State, Study
-from hushmean.protocol.limits import NAME
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.limits import NAME
 from hushmean_server.problems import NoSuchStudyError, ProblemError
 from hushmean_server.storage import tables
 from hushmean_server.storage.tables import studies

@@ -10,11 +10,11 @@ from hushmean.arrays import Floats
 from hushmean.audit.attack import Sample, bound_loss
 from hushmean.mechanisms.randomness import Source, SystemSource
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.methods.device import list_questions, round_cost, sample_answers
-from hushmean.models.coordinates import Population, encode
+from hushmean.methods.device import encode, list_questions, round_cost, sample_answers
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.simulation import collect_tallies
+from hushmean.summaries.population import Population
 
 FALSE_ALARM = 1e-6
 """For the whole audit."""

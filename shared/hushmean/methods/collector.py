@@ -2,20 +2,20 @@
 
 from typing import Protocol
 
+from hushmean.inference.fit import Fit
+from hushmean.inference.reading import Reading
+from hushmean.inference.shares import Shares
+from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive import collect as adaptive
-from hushmean.methods.evidence import BitCounts, Shares, gather_histograms, gather_projections
-from hushmean.methods.fit import Fit
+from hushmean.methods.evidence import BitCounts, gather_histograms, gather_projections
 from hushmean.methods.paper import collect as paper
-from hushmean.models.coordinates import Coordinate, list_coordinates
-from hushmean.models.curve import estimate_curve
-from hushmean.models.groups import estimate_groups
-from hushmean.models.mean import Reading, estimate_means
-from hushmean.models.regression import estimate_regression
-from hushmean.protocol.broadcast import Broadcast, Layout, Opening, Study
-from hushmean.protocol.estimate import Estimate, EstimateDocument, Histogram, Histograms, ReportCounts
-from hushmean.protocol.limits import check_level
+from hushmean.protocol.broadcast import Broadcast, Opening, Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tallies, count_reports
+from hushmean.schema.estimate import Estimate, EstimateDocument, Histogram, Histograms, ReportCounts
+from hushmean.schema.layout import Layout
+from hushmean.schema.limits import check_level
+from hushmean.strata.groups import estimate_groups
 
 _FEW_REPORTS = 200
 
@@ -33,7 +33,6 @@ class Method(Protocol):
 
 
 _METHODS: dict[str, Method] = {"adaptive": adaptive, "paper": paper}
-_MODELS = {"mean": estimate_means, "regression": estimate_regression, "curve": estimate_curve}
 
 
 def open_study(spec: StudySpec) -> Study:
@@ -47,7 +46,7 @@ def choose(study: Study, tallies: Tallies) -> Broadcast:
     return Broadcast(
         layouts=tuple(
             method.choose_layout(study.spec, coordinate, histograms[index])
-            for index, coordinate in enumerate(list_coordinates(study.spec))
+            for index, coordinate in enumerate(study.spec.coordinates)
         )
     )
 
@@ -85,7 +84,7 @@ def estimate(study: Study, tallies: Tallies, level: float = 0.95) -> EstimateDoc
 
 
 def describe_histograms(study: Study, tallies: Tallies) -> Histograms:
-    coordinates = list_coordinates(study.spec)
+    coordinates = study.spec.coordinates
     return Histograms(
         histograms=[
             Histogram(
@@ -107,8 +106,8 @@ def describe_histograms(study: Study, tallies: Tallies) -> Histograms:
 def _read_round2(study: Study, tallies: Tallies, level: float) -> tuple[list[Estimate], list[str]]:
     spec, method = study.spec, _METHODS[study.spec.method]
     reading = Reading(spec, gather_projections(study, tallies), method.fit_mean, level)
-    estimates = (estimate_groups if spec.groups else _MODELS[spec.kind])(reading)
-    coordinates, histograms = list_coordinates(spec), gather_histograms(study, tallies)
+    estimates = (estimate_groups if spec.groups else spec.rules.read)(reading)
+    coordinates, histograms = spec.coordinates, gather_histograms(study, tallies)
     pooled = [projections.pool() for projections in reading.projections]
     if min(shares.counts.sum() for shares in pooled) < _FEW_REPORTS:
         reading.warn(

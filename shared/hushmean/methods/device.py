@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from hushmean.arrays import Bools, Floats, Ints
+from hushmean.errors import MismatchError
 from hushmean.mechanisms.composition import exact
 from hushmean.mechanisms.randomness import Source, SystemSource
 from hushmean.methods.adaptive import ask as adaptive
@@ -19,10 +20,10 @@ from hushmean.methods.questions import (
     Question,
     list_layouts,
 )
-from hushmean.models.coordinates import Population, encode, list_coordinates
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import WIRE_ZERO, Report
 from hushmean.protocol.spec import StudySpec
+from hushmean.summaries.population import Population
 
 
 class Asker(Protocol):
@@ -50,13 +51,26 @@ def histogram_questions(study: Study) -> list[HistogramQuestion]:
 
 
 def projection_questions(study: Study) -> list[ProjectionQuestion]:
-    if len(list_layouts(study)) != len(list_coordinates(study.spec)):
+    if len(list_layouts(study)) != len(study.spec.coordinates):
         raise BroadcastError("the broadcast must have one layout for each coordinate")
     return _ASKERS[study.spec.method].projection_questions(study)
 
 
 def list_questions(study: Study, round_number: int) -> Sequence[Question]:
     return histogram_questions(study) if round_number == 1 else projection_questions(study)
+
+
+def encode(spec: StudySpec, population: Population) -> tuple[Floats, Ints]:
+    """Each user's private coordinates and public stratum. Only public facts can make it raise."""
+    if population.values.shape[1] != len(spec.names):
+        raise MismatchError(f"the study has {len(spec.names)} columns, not {population.values.shape[1]}")
+    values, strata = spec.rules.encode(spec, population)
+    if not spec.groups:
+        return values, strata
+    groups = population.groups
+    if groups is None or ((groups < 0) | (groups >= len(spec.groups))).any():
+        raise MismatchError("each user needs one of the study's groups")
+    return values, groups
 
 
 def sample_cohort(study: Study, count: int, source: Source) -> Bools:

@@ -9,7 +9,6 @@ import numpy as np
 from hushmean.arrays import Bools, Ints
 from hushmean.methods.device import list_questions
 from hushmean.methods.questions import HistogramQuestion
-from hushmean.models.coordinates import count_strata
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import WIRE_ZERO, Rejection, Report, Result, rejected
 from hushmean.protocol.tally import Cell, Tally
@@ -39,7 +38,7 @@ class Gate:
         self._closed = study.state == "closed"
         self._round = study.open_round
         self._questions = list_questions(study, self._round) if self._round else ()
-        self._strata = count_strata(study.spec) if self._round == 2 else 1
+        self._strata = study.spec.strata if self._round == 2 else 1
 
     def check(self, report: Submission) -> Result | None:
         """The rejection, or None for a report that may be counted."""

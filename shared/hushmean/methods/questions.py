@@ -14,10 +14,11 @@ from hushmean.mechanisms.laplace import ClampedLaplace, GridLaplace
 from hushmean.mechanisms.piecewise import Piecewise
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.mechanisms.randomness import Source
-from hushmean.protocol.broadcast import Interval, Layout, Study
+from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import WIRE_REACH
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tally
+from hushmean.schema.layout import Interval, Layout
 
 
 class BroadcastError(HushmeanError):

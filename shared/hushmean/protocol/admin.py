@@ -6,9 +6,9 @@ from typing import Literal
 from pydantic import ConfigDict, Field
 
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.fields import Count, Document, Label, Number, Range
 from hushmean.protocol.report import MAX_BATCH
-from hushmean.protocol.spec import MAX_COLUMNS, Positive
+from hushmean.schema.fields import Count, Document, Label, Number, Positive, Range
+from hushmean.schema.terms import MAX_COLUMNS
 
 Role = Literal["admin", "reader", "enroller"]
 

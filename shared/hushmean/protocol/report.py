@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from hushmean.protocol.fields import Document
-from hushmean.protocol.spec import MAX_BITS, MAX_COLUMNS
+from hushmean.protocol.spec import MAX_BITS
+from hushmean.schema.fields import Document
+from hushmean.schema.terms import MAX_COLUMNS
 
 MAX_BATCH = 1000
 ENROLMENT_PATTERN = r"^[!-~]{1,128}$"

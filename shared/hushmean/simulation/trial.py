@@ -5,12 +5,12 @@ import numpy as np
 from hushmean.arrays import Bools, Floats, Ints
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import choose, estimate, open_study
-from hushmean.methods.device import answers_both_rounds, list_questions, sample_answers, sample_cohort
-from hushmean.models.coordinates import Population, encode
+from hushmean.methods.device import answers_both_rounds, encode, list_questions, sample_answers, sample_cohort
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.estimate import EstimateDocument
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Cell, Tally, add_tally
+from hushmean.schema.estimate import EstimateDocument
+from hushmean.summaries.population import Population
 
 _OUTPUTS_AT_ONCE = 2**23
 

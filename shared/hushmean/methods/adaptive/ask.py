@@ -12,7 +12,6 @@ from hushmean.methods.questions import (
     build_probe,
     list_layouts,
 )
-from hushmean.models.coordinates import list_coordinates
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 
@@ -37,7 +36,7 @@ def histogram_questions(study: Study) -> list[HistogramQuestion]:
 
 def projection_questions(study: Study) -> list[ProjectionQuestion]:
     layouts, epsilon = list_layouts(study), round_cost(study.spec)
-    for coordinate, layout in zip(list_coordinates(study.spec), layouts, strict=True):
+    for coordinate, layout in zip(study.spec.coordinates, layouts, strict=True):
         if (layout.intervals[0].low, layout.intervals[-1].high) != (coordinate.low, coordinate.high):
             raise BroadcastError("the intervals must cover the bounds exactly")
     return [

@@ -5,16 +5,18 @@ from typing import Literal
 
 import numpy as np
 
+from hushmean.inference.capping import allow_two_values, measure_capping
+from hushmean.inference.fit import Fit
+from hushmean.inference.shares import Shares
+from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, lay_out, lay_whole
-from hushmean.methods.adaptive.limits import allow_two_values, measure_capping
 from hushmean.methods.adaptive.locate import ZOOM, guess_distribution
 from hushmean.methods.adaptive.posterior import find_middle, posterior_band
 from hushmean.methods.adaptive.shapes import FINEST, RESOLUTIONS
-from hushmean.methods.evidence import BitCounts, Shares
-from hushmean.methods.fit import Fit
-from hushmean.models.coordinates import Coordinate
-from hushmean.protocol.broadcast import Layout, Opening, Resolution
+from hushmean.methods.evidence import BitCounts
+from hushmean.protocol.broadcast import Opening, Resolution
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.layout import Layout
 
 _FINER_RESOLUTIONS = {FINEST * ZOOM: 1000, FINEST * ZOOM**2: 2400}
 """For data far narrower than its bounds, each with the size of round 1 that can afford it."""
@@ -47,7 +49,7 @@ def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitC
         return lay_whole(
             spec, coordinate, np.linspace(coordinate.low, coordinate.high, 11), COORDINATE_WEIGHT
         )
-    guess = guess_distribution(histograms, partial=spec.kind == "regression")
+    guess = guess_distribution(histograms, partial=spec.rules.may_lack_values)
     return lay_out(spec, coordinate, guess, _information(spec))
 
 

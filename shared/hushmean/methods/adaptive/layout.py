@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from hushmean.arrays import Floats
+from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive.ask import round_cost
 from hushmean.methods.adaptive.locate import Guess
 from hushmean.methods.questions import best_interval, build_mechanism
-from hushmean.models.coordinates import Coordinate, count_strata
-from hushmean.protocol.broadcast import Interval, Layout
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.layout import Interval, Layout
 
 COORDINATE_WEIGHT = 100_000
 _TAIL_AT_10_000 = 0.115
@@ -43,7 +43,7 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     """`information` is the study's size, in the users that would be as precise at ε = 1."""
     size = (information / 10_000) ** _SIZE_POWER
     # Groups and curves hold more in the core, because one group's mean can be anywhere in the data.
-    tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if count_strata(spec) > 1 else 1)
+    tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if spec.strata > 1 else 1)
     low, high = _find_core(coordinate, guess, tail)
     sample = np.array([guess.quantile(probability) for probability in np.arange(0.05, 1, 0.1)])
     span, piece = coordinate.high - coordinate.low, (high - low) / _CORE_PIECES

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from hushmean.arrays import Floats, Ints
+from hushmean.inference.fit import Band, normal_reach
+from hushmean.inference.shares import Shares
 from hushmean.methods.adaptive import tail_prior
 from hushmean.methods.adaptive.tail_prior import FALLS, SHARES, STEP
-from hushmean.methods.evidence import Shares
-from hushmean.methods.fit import Band, normal_reach
 
 _PATHS = 1024
 _RAREST_TAIL = 0.005

@@ -7,6 +7,7 @@ guarantee does not have, and at a δ of 1e-6 it wins only past 110 coordinates.
 import math
 from fractions import Fraction
 
+from hushmean.kinds import Coordinate
 from hushmean.mechanisms.composition import exact
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.methods.questions import (
@@ -17,7 +18,6 @@ from hushmean.methods.questions import (
     build_probe,
     list_layouts,
 )
-from hushmean.models.coordinates import Coordinate, list_coordinates
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 
@@ -32,7 +32,7 @@ def radius(spec: StudySpec) -> float:
 
 
 def histogram_questions(study: Study) -> list[HistogramQuestion]:
-    located = [coordinate for coordinate in list_coordinates(study.spec) if coordinate.located]
+    located = [coordinate for coordinate in study.spec.coordinates if coordinate.located]
     epsilon = round_cost(study.spec) / len(located)
     probes = tuple(
         HistogramProbe(index, _cover(coordinate, radius(study.spec), epsilon))
@@ -43,7 +43,7 @@ def histogram_questions(study: Study) -> list[HistogramQuestion]:
 
 def projection_questions(study: Study) -> list[ProjectionQuestion]:
     layouts = list_layouts(study)
-    for coordinate, layout in zip(list_coordinates(study.spec), layouts, strict=True):
+    for coordinate, layout in zip(study.spec.coordinates, layouts, strict=True):
         interval, *others = layout.intervals
         width = 6 * radius(study.spec) if coordinate.located else 1.0
         if others or not math.isclose(interval.high - interval.low, width, rel_tol=0.01):

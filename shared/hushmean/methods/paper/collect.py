@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from hushmean.methods.evidence import BitCounts, Shares
-from hushmean.methods.fit import Fit, plain_band
+from hushmean.inference.fit import Fit, plain_band
+from hushmean.inference.shares import Shares
+from hushmean.kinds import Coordinate
+from hushmean.methods.evidence import BitCounts
 from hushmean.methods.paper.ask import radius, round_cost
 from hushmean.methods.questions import best_interval
-from hushmean.models.coordinates import Coordinate, list_coordinates
-from hushmean.protocol.broadcast import Interval, Layout, Opening
+from hushmean.protocol.broadcast import Opening
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.layout import Interval, Layout
 
 _STEPS_PER_SCALE = 64
 """A grid this fine adds under 0.01% to the variance of continuous Laplace noise."""
@@ -21,7 +23,7 @@ def plan_opening(spec: StudySpec) -> Opening:
 
 
 def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitCounts]) -> Layout:
-    epsilon = round_cost(spec) / len(list_coordinates(spec))
+    epsilon = round_cost(spec) / len(spec.coordinates)
     low, high = coordinate.low, coordinate.high
     if coordinate.located:
         middle = _fullest_bin_centre(histograms[0]) if histograms else (low + high) / 2

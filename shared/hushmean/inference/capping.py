@@ -7,8 +7,8 @@ no less than nothing, and no more than if they all had their pooled share, which
 import numpy as np
 
 from hushmean.arrays import Bools, Floats
-from hushmean.methods.evidence import Shares
-from hushmean.methods.fit import Band, Capping, linear_band, normal_reach, plain_band
+from hushmean.inference.fit import Band, Capping, linear_band, normal_reach, plain_band
+from hushmean.inference.shares import Shares
 
 _PLAIN_RISK = 0.2
 """Each limit is the tighter of two, and they share its risk. The plain sum wins only with many far users."""

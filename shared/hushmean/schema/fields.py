@@ -1,10 +1,10 @@
 """Field types that several documents use."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from hushmean.protocol.limits import LARGEST_NUMBER, NAME, check_label, check_name
+from hushmean.schema.limits import LARGEST_NUMBER, NAME, check_label, check_name
 
 
 class Document(BaseModel):
@@ -33,3 +33,5 @@ Label = Annotated[str, AfterValidator(check_label)]
 Number = Annotated[float, Field(strict=True), AfterValidator(_check_size)]
 Range = Annotated[tuple[Number, Number], AfterValidator(_check_range)]
 Count = Annotated[int, Field(strict=True, ge=1, le=10**12)]
+Positive = Annotated[Number, Field(gt=0)]
+State = Literal["locating", "measuring", "closed"]

@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from hushmean.arrays import Floats
-from hushmean.methods.evidence import Shares
-from hushmean.protocol.estimate import Capped, Estimate
+from hushmean.inference.shares import Shares
+from hushmean.schema.estimate import Capped, Estimate
 from hushmean.wording import rounded
 
 

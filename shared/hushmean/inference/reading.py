@@ -1,14 +1,13 @@
-"""A mean, or a vector of them: each coordinate as it is."""
+"""What a kind estimates from, whichever method is in use, and where it leaves its warnings."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hushmean.arrays import Floats
-from hushmean.methods.adaptive.limits import measure_capping
-from hushmean.methods.evidence import Projections, Shares
-from hushmean.methods.fit import Fit
-from hushmean.protocol.estimate import Estimate
-from hushmean.protocol.spec import StudySpec
+from hushmean.inference.capping import measure_capping
+from hushmean.inference.fit import Fit
+from hushmean.inference.shares import Projections, Shares
+from hushmean.schema.terms import Terms
 from hushmean.wording import list_some
 
 _BEYOND_CHANCE = 0.999
@@ -19,9 +18,7 @@ _DISAGREEMENT = (
 
 @dataclass(frozen=True)
 class Reading:
-    """What a model estimates from, whichever method is in use, and where it leaves its warnings."""
-
-    spec: StudySpec
+    spec: Terms
     projections: list[Projections]
     fit_mean: Callable[[Shares, float], Fit]
     level: float
@@ -44,11 +41,3 @@ class Reading:
         return [
             f"{list_some(names)}: {text}" if names and named else text for text, names in self._warned.items()
         ]
-
-
-def estimate_means(reading: Reading) -> list[Estimate]:
-    spec = reading.spec
-    return [
-        reading.fit(index, name).to_estimate(name, spec.ranges[index])
-        for index, name in enumerate(spec.names)
-    ]

@@ -8,20 +8,22 @@ import numpy as np
 from scipy.special import stdtrit
 
 from hushmean.arrays import Floats
-from hushmean.methods.evidence import Projections
-from hushmean.methods.fit import Band, normal_reach
-from hushmean.models.mean import Reading
-from hushmean.protocol.estimate import Estimate
+from hushmean.inference.fit import Band, normal_reach
+from hushmean.inference.reading import Reading
+from hushmean.inference.shares import Projections
+from hushmean.kinds import KINDS
+from hushmean.schema.estimate import Estimate
 
 _FEW_GROUPS = 8
 
 
 def estimate_groups(reading: Reading) -> list[Estimate]:
     spec, groups = reading.spec, reading.spec.groups or ()
+    kind = KINDS[spec.kind]
     overall, by_group = [], []
     short: set[str] = set()
     fewest = math.inf
-    for index, (name, bounds) in enumerate(zip(spec.names, spec.ranges, strict=True)):
+    for index, (name, bounds) in enumerate(zip(kind.names(spec), kind.ranges(spec), strict=True)):
         projections = reading.projections[index]
         sizes = projections.count_by_stratum(len(groups))
         fewest = min(fewest, _effective_groups(sizes))

@@ -1,0 +1,1 @@
+"""The documents that everything else is written in. They know of no kind and no method."""
