@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test test-all lint install
 
 demo: $(VENV)/server.installed
 	$(BIN)/hushmean demo
 
 test: $(VENV)/dev.installed
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+test-all: $(VENV)/dev.installed
 	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/dev.installed

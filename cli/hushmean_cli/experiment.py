@@ -88,7 +88,7 @@ class Experiment:
     def find_truth(self) -> dict[str, float]:
         """What the study would find with no noise and no clipping. No estimator sees this."""
         spec, values = self.spec, self.population.values
-        truth = spec.rules.find_truth(spec, self.population)
+        truth = spec.rules.find_truth(spec, self.population, np.ones(len(values)))
         for index, group in enumerate(spec.groups or ()):
             means = values[self._groups == index].mean(axis=0).tolist()
             truth |= {f"{name}[{group}]": mean for name, mean in zip(spec.names, means, strict=True)}

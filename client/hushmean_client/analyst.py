@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from hushmean.errors import HushmeanError, InputError
 from hushmean.protocol.admin import (
+    Demand,
     EnrolmentRequest,
     Enrolments,
     Forecast,
@@ -21,7 +22,7 @@ from hushmean.protocol.admin import (
     Tokens,
 )
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.spec import StudySpec
+from hushmean.protocol.spec import FEATURES, StudySpec
 from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import check_name
 from hushmean_client.transport import check_url, is_loopback
@@ -64,9 +65,13 @@ class Analyst:
     def list_studies(self) -> Iterator[Study]:
         after: str | None = ""
         while after is not None:
-            page = self._read(StudyPage, "GET", "/v1/studies", after=after)
+            page = self._read(StudyPage, "GET", "/v1/studies", after=after, features=",".join(FEATURES))
             yield from page.studies
             after = page.next
+
+    def get_demand(self) -> Demand | None:
+        """The most ε that any device is asked for. None from a server too old to say."""
+        return self._read(StudyPage, "GET", "/v1/studies", limit=1).demand
 
     def get_study(self, name: str) -> Study:
         return self._read(Study, "GET", _study_path(name))

@@ -24,6 +24,7 @@ class Assignment(Document):
     round: int
     waited: bool
     enrolment: str | None
+    period: int | None = None
 
     @classmethod
     def from_stored(cls, stored: bytes) -> Self:
@@ -48,7 +49,7 @@ class Assignment(Document):
         for held in (summary, None):
             # The app's own setting could raise, warn or call back for some values and not for others.
             with suppress(Exception), np.errstate(all="ignore"):
-                holding = to_holding(self.study.spec, shape, held)
+                holding = to_holding(self.study.spec, shape, held, self.period)
                 report = respond(self.study, self.round, holding, waited=self.waited)
                 batch = Batch(reports=[report.model_copy(update={"enrolment": self.enrolment})])
                 return batch.model_dump_json(exclude_none=True).encode()

@@ -35,7 +35,7 @@ class Client(Core):
         http: A client to send through. It stays the caller's to close. Of its headers, only credentials go.
         headers: Sent with every request, as for the app's own gateway. The server sees them.
         timeout: Seconds for a whole request, from start to end.
-        clock: Gives the time that charges are dated with.
+        clock: Gives the time that charges and observations are dated with.
     """
 
     def __init__(
@@ -73,7 +73,8 @@ class Client(Core):
         """Fold observations into the study's summary. Local, works offline, and does nothing after opt-out.
 
         Args:
-            value: One observation or an array of them. For a vector, a mapping from column to either.
+            value: One observation or an array of them: a number, yes or no, or a label. For a vector, a
+                mapping from column to either.
             x: A regression's covariates, as a mapping like that.
             covariance: The known error covariance of these rows, for a weighted fit.
             group: This user's public group.

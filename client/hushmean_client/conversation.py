@@ -123,7 +123,7 @@ class Conversation:
             self._respondent.settle(entry, "accepted")
             return Verdict(Outcome.SENT, f"the server has this device's report for round {entry.round}")
         if result.code == Rejection.NOT_OPEN:
-            return Verdict(Outcome.QUEUED, "the study has not opened yet")
+            return Verdict(Outcome.QUEUED, "the study, or this period of it, is not open to reports yet")
         self._respondent.settle(entry, "rejected")
         if result.code == Rejection.WRONG_ROUND and not entry.final and again:
             # Round 1 ended while its report was on the way. Round 2 is still there to answer.

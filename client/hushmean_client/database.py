@@ -4,7 +4,7 @@ import os
 import sqlite3
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -52,7 +52,7 @@ class Database:
                 yield connection
             self._flush_if_due()
 
-    def update(self, statement: str, parameters: Sequence[object]) -> bool:
+    def update(self, statement: str, parameters: Sequence[object] | Mapping[str, object]) -> bool:
         """Run one statement as its own transaction, and say whether it changed a row."""
         try:
             with self._lock.held():

@@ -4,6 +4,7 @@ import os
 import sqlite3
 from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import cast
 
 import numpy as np
 
@@ -52,17 +53,18 @@ class Device:
         at: float | None,
     ) -> None:
         check_name(study)
+        now = self.now().timestamp()
         if (
-            (isinstance(value, float) or type(value) is int)
+            (isinstance(value, float) or type(value) in (int, bool))
             and (x is None and covariance is None and group is None and at is None)
-            and -LARGEST_NUMBER <= value <= LARGEST_NUMBER
+            and -LARGEST_NUMBER <= cast(float, value) <= LARGEST_NUMBER
             and not self.database.is_interrupted
-            and summaries.add_plain_value(self.database, study, float(value))
+            and summaries.add_plain_value(self.database, study, float(cast(float, value)), now)
         ):
             return
         with np.errstate(all="ignore"):  # The app's own setting could drop an observation for being small.
             shape, summary = summarise(value, x, covariance, group, at)
-        self._add(study, shape, summary)
+        self._add(study, shape, summary, now)
 
     def forget(self, study: str) -> bool:
         check_name(study)
@@ -97,12 +99,12 @@ class Device:
         with self.database.transaction() as connection:
             return [study for [study] in connection.execute(query)]
 
-    def _add(self, study: str, shape: Shape, summary: Summary | None) -> None:
-        if self.database.defer(lambda: self._add(study, shape, summary)):
+    def _add(self, study: str, shape: Shape, summary: Summary | None, now: float) -> None:
+        if self.database.defer(lambda: self._add(study, shape, summary, now)):
             return
         with self.database.transaction() as connection, np.errstate(all="ignore"):
             if summary is not None and not is_opted_out(connection):
-                summaries.add(connection, study, shape, summary)
+                summaries.add(connection, study, shape, summary, now)
 
     def _finish_erasure(self) -> bool:
         if not (erased := self.database.flush(_ERASURE_WAIT_SECONDS)):

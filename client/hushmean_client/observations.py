@@ -1,7 +1,10 @@
 """Checking what an app passes to `record`. No message here quotes a value."""
 
+import secrets
+import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -10,8 +13,9 @@ import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.errors import InputError
-from hushmean.schema.limits import LARGEST_NUMBER, check_label
+from hushmean.schema.limits import LARGEST_NUMBER, check_label, is_label
 from hushmean.summaries.least_squares import LeastSquares
+from hushmean.summaries.reservoir import Reservoir
 from hushmean.summaries.running_mean import RunningMean
 from hushmean.summaries.shape import Shape
 
@@ -42,8 +46,11 @@ def summarise(
     if x is None:
         if covariance is not None:
             raise InputError("covariance goes with a regression, which needs x")
+        if labels := _read_labels(value):
+            summary = RunningMean(len(labels), np.zeros(1), Reservoir.of(labels))
+            return Shape(None, None, group, at, label=True), summary
         columns, rows = _read_columns(value) if isinstance(value, Mapping) else (None, _read_column(value))
-        return Shape(columns, None, group, at), RunningMean.of(rows) if len(rows) else None
+        return Shape(columns, None, group, at), _average(rows) if len(rows) else None
     if not isinstance(x, Mapping):
         raise InputError("x must map each covariate's name to its value, as in x={'dose': 2.5}")
     covariates, rows = _read_columns(x)
@@ -52,6 +59,28 @@ def summarise(
         raise InputError("value and x must hold the same number of observations")
     matrix = None if covariance is None else _read("covariance", covariance, most_dimensions=2)
     return Shape(None, covariates, group, at), LeastSquares.of(rows, responses, matrix) if len(rows) else None
+
+
+def _average(rows: Floats) -> RunningMean:
+    sample = Reservoir(len(rows), rows.item(secrets.randbelow(len(rows)))) if rows.shape[1] == 1 else None
+    return replace(RunningMean.of(rows), sample=sample)
+
+
+def _read_labels(value: Any) -> list[str] | None:
+    """Text, alone or in a container of nothing else. What no study could declare is kept as ""."""
+    if isinstance(value, str):
+        value = [value]
+    elif (
+        isinstance(value, _NOT_CONTAINERS) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) != 1
+    ):
+        return None
+    labels = []
+    for each in value:
+        if not isinstance(each, str):
+            return None
+        label = unicodedata.normalize("NFC", str.__str__(each))
+        labels.append(label if is_label(label) else "")
+    return labels
 
 
 def _read_columns(columns: "Columns") -> tuple[list[str], Floats]:
@@ -72,7 +101,7 @@ def _read(name: str, numbers: object, most_dimensions: int) -> Floats:
     with suppress(TypeError, ValueError, ArithmeticError):
         array = _to_floats(numbers)
     if array is None:
-        raise InputError(f"{name} must be a number or an array of numbers; pass yes or no as 1 or 0")
+        raise InputError(f"{name} must be a number or an array of numbers")
     if array.ndim > most_dimensions:
         raise InputError(f"{name} has too many dimensions; pass a vector as a mapping from column to values")
     if not (np.abs(array) <= LARGEST_NUMBER).all():
@@ -86,14 +115,14 @@ def _to_floats(numbers: object) -> Floats | None:
 
 def _holds_only_numbers(item: Any, depth: int = 0) -> bool:
     """numpy would quietly turn some of a container's items into numbers, so each is judged as if alone."""
-    if isinstance(item, Real | Decimal):
+    if isinstance(item, Real | Decimal | np.bool_):
         return _is_number(type(item))
     if depth > _DEEPEST or isinstance(item, _NOT_CONTAINERS) or np.any(getattr(item, "_mask", False)):
         return False
     if hasattr(item, "__array__") or not hasattr(item, "__len__"):
         array = np.asarray(item)
         if array.dtype.kind != "O":
-            return array.dtype.kind in "iuf"
+            return array.dtype.kind in "biuf"
         item = array.ravel()
     return all(map(_is_number, set(map(type, item)))) or all(
         _holds_only_numbers(each, depth + 1) for each in item
@@ -102,4 +131,4 @@ def _holds_only_numbers(item: Any, depth: int = 0) -> bool:
 
 def _is_number(kind: type) -> bool:
     # numpy counts a duration as an integer, whatever its unit.
-    return issubclass(kind, Real | Decimal) and not issubclass(kind, bool | np.timedelta64)
+    return issubclass(kind, Real | Decimal | np.bool_) and not issubclass(kind, np.timedelta64)

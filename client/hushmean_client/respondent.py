@@ -8,10 +8,10 @@ from hushmean.errors import MismatchError
 from hushmean.methods.device import answers_both_rounds, list_questions, round_cost
 from hushmean.methods.questions import BroadcastError
 from hushmean.protocol.broadcast import Study
-from hushmean_client import dating, ledger, studies, summaries
+from hushmean_client import dating, ledger, periods, studies, summaries
 from hushmean_client.assignment import Assignment
 from hushmean_client.device import Device, is_opted_out
-from hushmean_client.holding import check_shape
+from hushmean_client.holding import check_shape, count_held
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.outcome import Outcome, Verdict
 
@@ -56,12 +56,15 @@ class Respondent:
             return standing
         if study.state == "closed":
             return Verdict(Outcome.DONE, "the study is closed")
+        if not studies.is_sampled(connection, study):
+            return Verdict(Outcome.DONE, "this device is not in the study's sample")
+        answered = {entry.round for entry in entries if entry.study == study.name}
+        if answered and studies.recall_cohort(connection, spec) is None:
+            return Verdict(Outcome.REFUSED, "the study's spec changed after this device answered")
+        if isinstance(period := periods.find_turn(connection, study, now), Verdict):
+            return period
         if round_number is None:
             return Verdict(Outcome.WAITING, "the study has not opened yet")
-        answered = {entry.round for entry in entries if entry.study == study.name}
-        sat_out = studies.recall_cohort(connection, spec)
-        if answered and sat_out is None:
-            return Verdict(Outcome.REFUSED, "the study's spec changed after this device answered")
         if round_number in answered:
             return _BETWEEN_ROUNDS
         final = round_number == 2 or not answers_both_rounds(spec)
@@ -77,9 +80,9 @@ class Respondent:
         except (MismatchError, BroadcastError) as error:
             return Verdict(Outcome.REFUSED, str(error))
         needed = studies.pin_threshold(connection, spec)
-        if held is None or held[1].count < needed:
+        if held is None or count_held(spec, held[1]) < needed:
             return Verdict(Outcome.WAITING, f"the study needs {needed} or more observations")
-        if sat_out is None:
+        if (sat_out := studies.recall_cohort(connection, spec)) is None:
             sat_out = studies.draw_cohort(connection, study)
         if round_number == 1 and sat_out:
             return Verdict(Outcome.WAITING, "this device answers round 2, which has not begun")
@@ -87,7 +90,9 @@ class Respondent:
             return None
         date = dating.date_next_charge(connection, now) if self._budget.per_period else now
         entry = LedgerEntry(study.name, round_number, cost, date, final, "charged", None)
-        assignment = Assignment(study=study, round=round_number, waited=sat_out, enrolment=enrolment)
+        assignment = Assignment(
+            study=study, round=round_number, waited=sat_out, enrolment=enrolment, period=period
+        )
         ledger.charge(connection, entry, assignment.model_dump_json().encode())
         self._review(connection, now)  # If it is dated ahead, its period starts here.
         return entry

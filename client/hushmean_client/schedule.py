@@ -25,7 +25,9 @@ class Schedule:
 
     def next_due(self) -> str | None:
         now = self._clock()
-        return next((study for study, due in self._due.items() if max(due, self._quiet_until) <= now), None)
+        ready = [study for study, due in self._due.items() if max(due, self._quiet_until) <= now]
+        # At random, so that a budget too small for all does not starve the same studies on every device.
+        return secrets.choice(ready) if ready else None
 
     def note(self, study: str, verdict: Verdict) -> None:
         now = self._clock()

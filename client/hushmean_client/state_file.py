@@ -4,20 +4,20 @@ import os
 import sqlite3
 import tempfile
 from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 from hushmean.errors import HushmeanError
 
 MEMORY = ":memory:"
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"hush")
 LOCK_WAIT_SECONDS = 10
 # On macOS, only fullfsync makes the drive write its cache. Elsewhere it does nothing.
 _DURABLE = "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
 
-_SCHEMA = f"""
+_FIRST_SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
 CREATE TABLE device (opted_out INTEGER NOT NULL, ledger_seal TEXT NOT NULL);
 INSERT INTO device VALUES (0, '');
 CREATE TABLE summaries (
@@ -32,6 +32,21 @@ CREATE TABLE ledger (
     final INTEGER NOT NULL, status TEXT NOT NULL, report BLOB, PRIMARY KEY (study, round)
 ) WITHOUT ROWID;
 """
+_TO_VERSION_2 = (
+    "ALTER TABLE device ADD COLUMN slot INTEGER",
+    # One observation, drawn from the last `sampled`. It has no type, so that a label such as "07" stays text.
+    "ALTER TABLE summaries ADD COLUMN sample",
+    "ALTER TABLE summaries ADD COLUMN sampled INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE summaries ADD COLUMN first_at REAL",
+    "ALTER TABLE summaries ADD COLUMN last_at REAL",
+    "UPDATE summaries SET sample = mean, sampled = 1 WHERE count = 1 AND mean IS NOT NULL",
+    # A series' calendar and this device's period. Once the ends are set, only what falls between is kept.
+    """CREATE TABLE periods (
+        study TEXT PRIMARY KEY, calendar TEXT NOT NULL, period INTEGER NOT NULL, starts REAL, ends REAL
+    ) WITHOUT ROWID""",
+    "PRAGMA user_version = 2",
+)
+_SCHEMA = f"{_FIRST_SCHEMA} {'; '.join(_TO_VERSION_2)};"
 
 
 class StateError(HushmeanError):
@@ -40,11 +55,16 @@ class StateError(HushmeanError):
 
 def open_in_memory(image: bytes | None) -> sqlite3.Connection:
     connection = sqlite3.connect(MEMORY, isolation_level=None, check_same_thread=False)
-    if image:
-        connection.deserialize(image)
-    else:
-        connection.executescript(f"PRAGMA page_size = 512; {_SCHEMA}")
+    connection.deserialize(image or _empty_image())
     return connection
+
+
+@cache
+def _empty_image() -> bytes:
+    """A replay opens thousands of these, and a copy is far quicker than the schema."""
+    with closing(sqlite3.connect(MEMORY)) as connection:
+        connection.executescript(f"PRAGMA page_size = 512; {_SCHEMA}")
+        return connection.serialize()
 
 
 def create_file(path: Path) -> None:
@@ -78,6 +98,7 @@ def open_file(path: Path) -> sqlite3.Connection:
             if file.exists() and file.stat().st_mode & 0o077:
                 file.chmod(0o600)
         connection.executescript(f"{_DURABLE} PRAGMA secure_delete = ON; PRAGMA wal_autocheckpoint = 32;")
+        _upgrade(connection)
     except BaseException:
         connection.close()
         raise
@@ -87,8 +108,22 @@ def open_file(path: Path) -> sqlite3.Connection:
 def _verify(connection: sqlite3.Connection, path: Path) -> None:
     if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
         raise StateError(f"{path} is damaged or is not a hushmean state file; name a new path to start one")
-    [version] = connection.execute("PRAGMA user_version").fetchone()
+    version = _read_version(connection)
     if version > SCHEMA_VERSION:
         raise StateError(f"the state file {path} is from a newer hushmean; upgrade the SDK")
     if version < 1 or connection.execute("PRAGMA integrity_check").fetchone() != ("ok",):
         raise StateError(f"the state file {path} is damaged")
+
+
+def _upgrade(connection: sqlite3.Connection) -> None:
+    if _read_version(connection) == SCHEMA_VERSION:
+        return
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        if _read_version(connection) == 1:  # Another process may have been first.
+            for statement in _TO_VERSION_2:
+                connection.execute(statement)
+
+
+def _read_version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])

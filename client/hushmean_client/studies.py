@@ -1,12 +1,14 @@
 """What a device remembers of each study, so that a server cannot change it afterwards."""
 
 import json
+import secrets
 import sqlite3
 
 from hushmean.mechanisms.randomness import SystemSource
 from hushmean.methods.device import sample_cohort
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.terms import SLOTS
 from hushmean_client.state_file import StateError
 
 
@@ -29,11 +31,19 @@ def pin_threshold(connection: sqlite3.Connection, spec: StudySpec) -> int:
 
 
 def draw_cohort(connection: sqlite3.Connection, study: Study) -> bool:
-    sat_out = study.open_round == 1 and not sample_cohort(study, 1, SystemSource())[0]
+    sat_out = study.state == "locating" and not sample_cohort(study, 1, SystemSource())[0]
     connection.execute(
         "INSERT OR REPLACE INTO studies VALUES (?, ?, ?)", (study.name, study.spec.model_dump_json(), sat_out)
     )
     return sat_out
+
+
+def is_sampled(connection: sqlite3.Connection, study: Study) -> bool:
+    """The slot is drawn once for all studies, so the server can add up what each slot is asked for."""
+    if study.spec.sample is None:
+        return True
+    connection.execute("UPDATE device SET slot = ? WHERE slot IS NULL", (secrets.randbelow(SLOTS),))
+    return connection.execute("SELECT slot FROM device").fetchone()[0] in (study.opening.slots or ())
 
 
 def _is_same_spec(stored: str, spec: StudySpec) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hushmean.errors import MismatchError
 from hushmean.summaries.least_squares import LeastSquares
+from hushmean.summaries.reservoir import Reservoir
 from hushmean.summaries.running_mean import RunningMean
 from hushmean.summaries.shape import Shape
 from hushmean_client.database import Database
@@ -14,18 +15,27 @@ from hushmean_client.observations import Summary
 from hushmean_client.state_file import StateError
 
 _PLAIN = Shape().to_json()
+_OUT_OF_PERIOD = "EXISTS (SELECT 1 FROM periods WHERE study = :study AND (:now < starts OR :now >= ends))"
+# The times stay null in a summary that is older than they are.
+_WIDEN_TIMES = "first_at = min(first_at, :now), last_at = max(last_at, :now)"
+_ADD_PLAIN = f"""
+UPDATE summaries SET count = count + 1, mean = mean + (:value - mean) / (count + 1), sampled = sampled + 1,
+    sample = CASE WHEN random() % (sampled + 1) = 0 THEN :value ELSE sample END, {_WIDEN_TIMES}
+WHERE study = :study AND shape = :shape AND NOT {_OUT_OF_PERIOD}"""
+_STORE = f"""
+INSERT INTO summaries VALUES (:study, :shape, :count, :mean, :numbers, :sample, :sampled, :now, :now)
+ON CONFLICT (study) DO UPDATE SET
+    count = :count, mean = :mean, numbers = :numbers, sample = :sample, sampled = :sampled, {_WIDEN_TIMES}"""
 
 
-def add_plain_value(database: Database, study: str, value: float) -> bool:
-    """The common case, in one statement. False if there is no plain summary to add to."""
-    return database.update(
-        "UPDATE summaries SET count = count + 1, mean = mean + (? - mean) / (count + 1) "
-        "WHERE study = ? AND shape = ?",
-        (value, study, _PLAIN),
-    )
+def add_plain_value(database: Database, study: str, value: float, now: float) -> bool:
+    """The common case, in one statement. False if there is no plain summary that it belongs in."""
+    return database.update(_ADD_PLAIN, {"study": study, "value": value, "now": now, "shape": _PLAIN})
 
 
-def add(connection: sqlite3.Connection, study: str, shape: Shape, summary: Summary) -> None:
+def add(connection: sqlite3.Connection, study: str, shape: Shape, summary: Summary, now: float) -> None:
+    if connection.execute(f"SELECT {_OUT_OF_PERIOD}", {"study": study, "now": now}).fetchone()[0]:
+        return
     if held := load(connection, study):
         held_shape, held_summary = held
         if held_shape != shape:
@@ -35,28 +45,39 @@ def add(connection: sqlite3.Connection, study: str, shape: Shape, summary: Summa
             )
         summary = held_summary.merge(summary)  # type: ignore[arg-type]  # Equal shapes have equal types.
     if isinstance(summary, LeastSquares):
-        numbers = np.vstack([[0, *summary.origin], summary.factor])
+        numbers, sample = np.vstack([[0, *summary.origin], summary.factor]), None
     else:
-        numbers = summary.means
-    stored = (numbers.item(), None) if numbers.size == 1 else (None, numbers.astype("<f8").tobytes())
+        numbers, sample = summary.means, summary.sample
+    row = {
+        "mean": numbers.item() if numbers.size == 1 else None,
+        "numbers": None if numbers.size == 1 else numbers.astype("<f8").tobytes(),
+        "sample": sample and sample.kept,
+        "sampled": sample.count if sample else 0,
+    }
     connection.execute(
-        "INSERT OR REPLACE INTO summaries VALUES (?, ?, ?, ?, ?)",
-        (study, shape.to_json(), summary.count, *stored),
+        _STORE, row | {"study": study, "shape": shape.to_json(), "count": summary.count, "now": now}
+    )
+
+
+def drop_unless_within(connection: sqlite3.Connection, study: str, starts: float, ends: float) -> None:
+    connection.execute(
+        "DELETE FROM summaries WHERE study = ? AND NOT coalesce(first_at >= ? AND last_at < ?, 0)",
+        (study, starts, ends),
     )
 
 
 def load(connection: sqlite3.Connection, study: str) -> tuple[Shape, Summary] | None:
-    query = "SELECT shape, count, mean, numbers FROM summaries WHERE study = ?"
+    query = "SELECT shape, count, mean, numbers, sample, sampled FROM summaries WHERE study = ?"
     if (row := connection.execute(query, (study,)).fetchone()) is None:
         return None
-    text, count, mean, packed = row
+    text, count, mean, packed, sample, sampled = row
     try:
         shape = Shape.from_json(text)
         numbers = (
             np.array([float(mean)]) if packed is None else np.frombuffer(packed, "<f8").astype(np.float64)
         )
         if shape.covariates is None:
-            return shape, RunningMean(count, numbers)
+            return shape, RunningMean(count, numbers, Reservoir(sampled, sample) if sampled else None)
         table = numbers.reshape(-1, math.isqrt(len(numbers)))
         return shape, LeastSquares(count, table[0, 1:], table[1:])
     except (TypeError, ValueError):

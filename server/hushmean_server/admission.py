@@ -30,7 +30,7 @@ def admit(database: Database, name: str, items: list[Submission | Result], now: 
         study = row.view(now)
         if is_overdue(study, now):
             return Receipt(None, ends_round=True)
-        gate = _gate(row, study.accepting)
+        gate = _gate(row, study.accepting, study.periods_ended)
         results, counted = _judge(connection, row, gate, items)
         tallies.add(connection, row.id, gate.tally(counted))
         total = tallies.count_round1(connection, row.id) if counted and study.state == "locating" else 0
@@ -38,8 +38,8 @@ def admit(database: Database, name: str, items: list[Submission | Result], now: 
 
 
 @lru_cache(maxsize=64)
-def _gate(row: StudyRow, accepting: bool) -> Gate:
-    return Gate(row.parse(accepting))
+def _gate(row: StudyRow, accepting: bool, periods_ended: int) -> Gate:
+    return Gate(row.parse(accepting, periods_ended))
 
 
 def _judge(

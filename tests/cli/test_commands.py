@@ -46,7 +46,7 @@ def test_version(hushmean):
 def test_managing_a_study(hushmean, server):
     hushmean("study", "create", "s", *STUDY, "--expected-users", 500, "--min-observations", 3)
     assert json.loads(hushmean("study", "show", "s", "--json"))["spec"]["min_observations"] == 3
-    assert "core of value" in hushmean("study", "advance", "s")
+    assert "caps of value" in hushmean("study", "advance", "s")
     assert "measuring" in hushmean("study", "list")
     server.send(*(value_report() for _ in range(40)))
     assert json.loads(hushmean("estimate", "s", "--format", "json")) == server.estimate()
@@ -143,5 +143,5 @@ def test_errors_without_a_file(hushmean):
 
 def test_audit_prints_a_bound_beside_each_claim(hushmean):
     result = json.loads(hushmean("audit", "--samples", 1000, "--json"))
-    assert len(result["findings"]) == 40 and result["passed"]
+    assert len(result["findings"]) == 52 and result["passed"]
     assert max(finding["lower_bound"] for finding in result["findings"]) > 0

@@ -11,6 +11,7 @@ from hushmean.mechanisms.laplace import GridLaplace
 from hushmean.mechanisms.piecewise import Piecewise
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.mechanisms.seeded import SeededSource
+from hushmean.mechanisms.subset import SubsetSelection
 from hushmean.methods.device import list_questions, round_cost
 from hushmean.methods.paper import ask
 from tests.support.builders import PAPER, measuring
@@ -74,3 +75,15 @@ def test_every_question_spends_exactly_what_is_charged(method, kind):
         bits = [probe.mechanism for probe in question.probes]
         loss = sum(np.log((1 - b.clear) / b.rise * (1 - b.rise) / b.clear) for b in bits)
         assert loss == pytest.approx(float(round_cost(study.spec)))
+
+
+def test_a_subset_that_holds_the_true_label_too_often(monkeypatch):
+    honest = SubsetSelection.omit.fget
+    monkeypatch.setattr(SubsetSelection, "omit", property(lambda self: honest(self) / 2))
+    assert not audit("adaptive", "categories", "laplace", 2).passed
+
+
+@pytest.mark.parametrize("kind", ["share", "percentiles", "series"])
+def test_half_the_noise_in_a_newer_kind(monkeypatch, kind):
+    monkeypatch.setattr(GridLaplace, "scale", property(lambda self: self.steps / self.epsilon / 2))
+    assert not audit("adaptive", kind, "laplace", 2).passed

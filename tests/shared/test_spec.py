@@ -32,7 +32,7 @@ from tests.support.builders import PAPER, locating, make_spec
         ({"columns": ["a", "a"]}, "twice"),
         ({"columns": ["a\x1b[0m"]}, "printable"),
         ({"columns": [str(i) for i in range(65)]}, "at most 64"),
-        ({"kind": "curve", "groups": ["a", "b"]}, "'mean' only"),
+        ({"kind": "curve", "groups": ["a", "b"]}, "groups goes with kind 'mean' or"),
         ({"kind": "curve", "points": [2]}, "within the design range"),
         ({"opens_at": "2030"}, "date and time"),
         ({"groups": ["a"]}, "at least two"),

@@ -7,7 +7,7 @@ import { STATES, count, describeKind } from "./words.js";
 export async function listPage({ show, admin }) {
   const studies = [];
   for (let after = ""; after != null; ) {
-    const page = await call("GET", `v1/studies?limit=200&after=${encodeURIComponent(after)}`);
+    const page = await call("GET", `v1/studies?features=*&limit=200&after=${encodeURIComponent(after)}`);
     studies.push(...page.studies);
     after = page.next;
   }

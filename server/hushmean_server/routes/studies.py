@@ -6,7 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Response
 
 from hushmean.methods.collector import open_study
-from hushmean.protocol.admin import StudyPage
+from hushmean.methods.slots import measure_demand
+from hushmean.protocol.admin import CreatedStudy, StudyPage
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean_server.bodies import parse
@@ -20,16 +21,23 @@ router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
 
 @router.post("", status_code=201, dependencies=[allow("admin")], openapi_extra=takes(StudySpec))
-def create_study(service: Services, body: Body, response: Response) -> Study:
-    """For the admin. A spec never changes once created."""
+def create_study(service: Services, body: Body, response: Response) -> CreatedStudy:
+    """For the admin. A spec never changes once created. A series with no `opens_at` opens now."""
     spec, now = parse(StudySpec, body), service.clock()
     if any(deadline and deadline <= now for deadline in (spec.round1_deadline, spec.round2_deadline)):
         raise ProblemError(422, "a deadline has already passed; set a later one")
+    if spec.periods and not spec.opens_at:
+        spec = parse(
+            StudySpec,
+            spec.model_copy(update={"opens_at": now.replace(microsecond=0)}).model_dump_json().encode(),
+        )
     with service.database.write() as connection:
-        row = studies.insert(connection, open_study(spec), now)
+        studies.hold_creation(connection)
+        row = studies.insert(connection, open_study(spec, studies.list_claims(connection)), now)
+        claims = studies.list_claims(connection)
     log("study created", study=spec.name)
     response.headers["Location"] = f"/v1/studies/{spec.name}"
-    return row.view(now)
+    return CreatedStudy(**dict(row.view(now)), demand=measure_demand(claims))
 
 
 @router.get("", dependencies=[allow("admin", "reader")])
@@ -37,12 +45,23 @@ def list_studies(
     service: Services,
     after: Annotated[str, Query(pattern=r"^[A-Za-z0-9._-]{0,64}$")] = "",
     limit: Annotated[int, Query(ge=1, le=200)] = 50,
+    features: Annotated[str, Query(max_length=1000)] = "",
 ) -> StudyPage:
-    """For the admin and readers. In order of name."""
+    """For the admin and readers. In order of name.
+
+    A study with `features` is listed only if the query names them all, with commas between, or is `*`. A
+    client thus never meets a study that it cannot read.
+    """
     with service.database.read() as connection:
-        rows = studies.list_page(connection, after, limit + 1)
-    page = [row.view(service.clock()) for row in rows[:limit]]
-    return StudyPage(studies=page, next=page[-1].name if len(rows) > limit else None)
+        rows, claims = studies.list_page(connection, after, limit + 1), studies.list_claims(connection)
+    page, known = [row.view(service.clock()) for row in rows[:limit]], set(features.split(","))
+    listed = [study for study in page if "*" in known or known.issuperset(study.features)]
+    return StudyPage(
+        studies=listed,
+        next=page[-1].name if len(rows) > limit else None,
+        left_out=len(page) - len(listed),
+        demand=measure_demand(claims),
+    )
 
 
 @router.get("/{name}", response_model=Study, responses={304: {"description": "Unchanged."}})

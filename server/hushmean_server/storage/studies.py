@@ -1,5 +1,6 @@
 """Studies. A spec is written once; only the state and the broadcast ever change."""
 
+import json
 import zlib
 from datetime import datetime
 from functools import lru_cache
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlalchemy import Connection
 
+from hushmean.methods.slots import Claim
 from hushmean.protocol.broadcast import Broadcast, Opening, State, Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.limits import NAME
@@ -28,18 +30,22 @@ class StudyRow(NamedTuple):
     created_at: float
 
     def view(self, now: datetime) -> Study:
-        opens_at = self.parse(accepting=True).spec.opens_at
-        return self.parse(accepting=self.state != "closed" and (opens_at is None or now >= opens_at))
+        spec = self.parse(accepting=True).spec
+        accepting = self.state != "closed" and (spec.opens_at is None or now >= spec.opens_at)
+        return self.parse(accepting, spec.calendar.count_ended(now) if spec.calendar else 0)
 
-    def parse(self, accepting: bool) -> Study:
-        return _parse(self, accepting)
+    def parse(self, accepting: bool, periods_ended: int = 0) -> Study:
+        return _parse(self, accepting, periods_ended)
 
 
 @lru_cache(maxsize=256)
-def _parse(row: StudyRow, accepting: bool) -> Study:
+def _parse(row: StudyRow, accepting: bool, periods_ended: int) -> Study:
+    spec = StudySpec.model_validate_json(row.spec)
     return Study(
         name=row.name,
-        spec=StudySpec.model_validate_json(row.spec),
+        spec=spec,
+        features=spec.features,
+        periods_ended=periods_ended,
         state=row.state,
         accepting=accepting,
         opening=Opening.model_validate_json(row.opening),
@@ -53,6 +59,7 @@ def insert(connection: Connection, study: Study, now: datetime) -> StudyRow:
         spec=study.spec.model_dump_json(),
         opening=study.opening.model_dump_json(),
         state=study.state,
+        broadcast=study.broadcast and study.broadcast.model_dump_json(),
         created_at=now.timestamp(),
     )
     if (row := connection.execute(statement.on_conflict_do_nothing().returning(studies)).first()) is None:
@@ -96,3 +103,17 @@ def list_page(connection: Connection, after: str, limit: int) -> list[StudyRow]:
 
 def list_open(connection: Connection) -> list[str]:
     return list(connection.scalars(sa.select(studies.c.name).where(studies.c.state != "closed")))
+
+
+def list_claims(connection: Connection) -> list[Claim]:
+    rows = connection.execute(sa.select(studies.c.spec, studies.c.opening, studies.c.state).order_by("id"))
+    return [
+        Claim(json.loads(spec)["epsilon"], json.loads(opening).get("slots"), state != "closed")
+        for spec, opening, state in rows
+    ]
+
+
+def hold_creation(connection: Connection) -> None:
+    """Studies that are created together take turns, so that each sees the slots of the last."""
+    if tables.is_postgres(connection):
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 1)")

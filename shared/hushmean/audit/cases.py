@@ -11,6 +11,7 @@ from hushmean.audit.attack import Sample, bound_loss
 from hushmean.mechanisms.randomness import Source, SystemSource
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.device import encode, list_questions, round_cost, sample_answers
+from hushmean.methods.questions import ProjectionQuestion, Question
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.simulation import collect_tallies
@@ -26,7 +27,13 @@ _KINDS: dict[str, dict[str, Any]] = {
     "regression": {"kind": "regression", "columns": ["x"]},
     "groups": {"groups": ["a", "b"]},
     "curve": {"kind": "curve", "points": [0.4, 0.6], "bandwidth": 0.2},
+    "percentiles": {"kind": "percentiles", "percentiles": [50, 90]},
+    "share": {"kind": "share", "bounds": None},
+    "categories": {"kind": "categories", "bounds": None, "categories": list("abcdefgh")},
+    "series": {"period": "week", "periods": 2},
 }
+_PAPER_KINDS = ("mean", "vector", "regression", "groups", "curve")
+_ONE_ROUND_KINDS = ("share", "categories")
 _NOISES = ("laplace", "bounded")
 _MOST_PAIRS = 3
 _FAR = 1e6
@@ -53,7 +60,13 @@ class Finding:
 
 
 def list_cases() -> list[Case]:
-    return [Case(*choice) for choice in product(_METHODS, _KINDS, _NOISES, (1, 2))]
+    cases = (Case(*choice) for choice in product(_METHODS, _KINDS, _NOISES, (1, 2)))
+    return [
+        case
+        for case in cases
+        if (case.method != "paper" or case.kind in _PAPER_KINDS)
+        and (case.round == 2 or case.kind not in _ONE_ROUND_KINDS)
+    ]
 
 
 def run_case(case: Case, epsilon: float, samples: int, source: Source | None = None) -> Finding:
@@ -61,6 +74,8 @@ def run_case(case: Case, epsilon: float, samples: int, source: Source | None = N
     study, source = _prepare_study(case, epsilon), source or SystemSource()
     # Far outside the bounds, so that a missing projection shows. A regression may also have no fit at all.
     inputs = [-_FAR, _FAR, *([np.nan] if case.kind == "regression" else [])]
+    if study.spec.rules.labels(study.spec):
+        inputs = [0, 1, _FAR]  # Two labels, and one that was not declared.
     draws = [
         (
             _sample(study, case.round, value, samples // 2, source),
@@ -86,10 +101,19 @@ def _prepare_study(case: Case, epsilon: float) -> Study:
 
 
 def _population(values: Floats) -> Population:
-    return Population(values, np.zeros(len(values), dtype=np.int64), np.full(len(values), 0.5))
+    first = np.zeros(len(values), dtype=np.int64)
+    return Population(values, groups=first, design=np.full(len(values), 0.5), periods=first)
 
 
 def _sample(study: Study, round_number: int, value: float, count: int, source: Source) -> Sample:
     values, _ = encode(study.spec, _population(np.full((count, len(study.spec.names)), value)))
-    answers = sample_answers(list_questions(study, round_number), values, source)
-    return {part: outputs for part, _, outputs in answers}
+    questions = list_questions(study, round_number)
+    alike: dict[object, list[Any]] = {_form(question): [] for question in questions}
+    for part, _, outputs in sample_answers(questions, values, source):
+        alike[_form(questions[part])].append(outputs)
+    return {index: np.vstack(each) for index, each in enumerate(alike.values()) if each}
+
+
+def _form(question: Question) -> object:
+    """Far inputs look the same from every interval, so those with the same grid share their evidence."""
+    return question.output_ranges if isinstance(question, ProjectionQuestion) else question

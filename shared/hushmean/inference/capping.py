@@ -10,6 +10,7 @@ from hushmean.arrays import Bools, Floats
 from hushmean.inference.fit import Band, Capping, linear_band, normal_reach, plain_band
 from hushmean.inference.shares import Shares
 
+_BEYOND_CHANCE = 0.999
 _PLAIN_RISK = 0.2
 """Each limit is the tighter of two, and they share its risk. The plain sum wins only with many far users."""
 
@@ -35,6 +36,11 @@ def measure_capping(shares: Shares, level: float) -> Capping:
         far_below=_most_share(shares, left, index < first, 1 - shares.means, level),
         far_above=_most_share(shares, right, index > last, shares.means, level),
     )
+
+
+def is_plausible(mean: float, shares: Shares) -> bool:
+    low, high = measure_capping(shares, _BEYOND_CHANCE).limits
+    return low <= mean <= high
 
 
 def allow_two_values(band: Band, shares: Shares, on_lower_bound: bool) -> Band:

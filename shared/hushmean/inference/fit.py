@@ -1,6 +1,6 @@
 """An estimate of one mean, before a model turns it into what the analyst asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
@@ -8,8 +8,6 @@ import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.inference.shares import Shares
-from hushmean.schema.estimate import Capped, Estimate
-from hushmean.wording import rounded
 
 
 @dataclass(frozen=True)
@@ -63,6 +61,10 @@ class Fit:
     band: Band
     capping: Capping | None = None
     """None under the paper's method, which is left as printed."""
+    own: Band | None = None
+    """For comparing with other periods, if that is not `band`."""
+    shares: Floats | None = None
+    """Each interval's smoothed share, if the method smooths."""
 
     def map(self, change: Callable[[Band], Band], among: float = 1.0) -> "Fit":
         """`among` is the share of users that the changed bands describe."""
@@ -78,58 +80,19 @@ class Fit:
                 far_below=min(old.far_below / among, 1.0),
                 far_above=min(old.far_above / among, 1.0),
             ),
-        )
-
-    def to_estimate(
-        self, name: str, bounds: tuple[float, float], *, group: str | None = None, at: float | None = None
-    ) -> Estimate:
-        band, capping = self.band, self.capping
-        common = {"name": name, "std_error": band.std_error, "group": group, "at": at}
-        if capping is None:
-            return Estimate.model_validate(common | _figures(band, (-np.inf, np.inf)) | {"missed": _UNKNOWN})
-        free_low, free_high = np.clip(capping.limits, *bounds).tolist()
-        caps = capping.low, capping.high
-        return Estimate.model_validate(
-            common
-            | _figures(band, bounds)
-            | {
-                "assumption_free_low": free_low,
-                "assumption_free_high": free_high,
-                "capped": Capped(low=capping.low, high=capping.high, **_figures(capping.capped, caps)),
-                "missed": _describe_missed(capping, bounds),
-            }
+            self.own and change(self.own),
         )
 
 
-_UNKNOWN = (
-    "Users more than 3τ from round 1's fullest bin count as 3τ from it, and the paper's method does not "
-    "measure how many they are."
-)
-
-
-def _figures(band: Band, within: tuple[float, float]) -> dict[str, float]:
-    numbers = np.clip([band.value, band.low, band.high], *within).tolist()
-    return dict(zip(("value", "ci_low", "ci_high"), numbers, strict=True))
-
-
-def _describe_missed(capping: Capping, bounds: tuple[float, float]) -> str:
-    width = capping.high - capping.low
-    clauses = [
-        f"up to {_figure(100 * share)}% of users far {side} {_figure(cap, width / 10)}, "
-        f"who would {verb} the capped mean by up to {_figure(share * abs(bound - cap))}"
-        for share, side, cap, verb, bound in (
-            (capping.far_above, "above", capping.high, "raise", bounds[1]),
-            (capping.far_below, "below", capping.low, "lower", bounds[0]),
-        )
-        if cap != bound
-    ]
-    if not clauses:
-        return "The caps are the bounds, so no user within the bounds could have been missed."
-    return f"The reports cannot rule out {', or '.join(clauses)}."
-
-
-def _figure(number: float, precision: float | None = None) -> str:
-    return rounded(number, precision or number)
+def combine(bands: Sequence[Band], factors: Sequence[float]) -> Band:
+    """A weighted sum of independent figures. Each end is made of the reaches that pull its way."""
+    values, errors, belows, aboves = np.array([(b.value, b.std_error, b.below, b.above) for b in bands]).T
+    weights = np.array(factors)
+    error, below, above = (
+        float(np.linalg.norm(weights * np.where(weights > 0, same, opposite)))
+        for same, opposite in ((errors, errors), (belows, aboves), (aboves, belows))
+    )
+    return Band(float(weights @ values), error, below, above, np.zeros(0), bands[0].level)
 
 
 def normal_reach(level: float) -> float:

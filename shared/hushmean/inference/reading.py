@@ -1,16 +1,18 @@
 """What a kind estimates from, whichever method is in use, and where it leaves its warnings."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from hushmean.arrays import Floats
-from hushmean.inference.capping import measure_capping
+import numpy as np
+
+from hushmean.arrays import Floats, Ints
+from hushmean.inference.capping import is_plausible
+from hushmean.inference.choices import Choices
 from hushmean.inference.fit import Fit
 from hushmean.inference.shares import Projections, Shares
 from hushmean.schema.terms import Terms
 from hushmean.wording import list_some
 
-_BEYOND_CHANCE = 0.999
 _DISAGREEMENT = (
     "The two intervals disagree, which suggests users far from the rest. Rely on the assumption-free one."
 )
@@ -20,21 +22,41 @@ _DISAGREEMENT = (
 class Reading:
     spec: Terms
     projections: list[Projections]
-    fit_mean: Callable[[Shares, float], Fit]
+    choices: Choices | None
+    fit_mean: Callable[[int, Shares], Fit]
+    """Of the coordinate with this index."""
     level: float
+    part: str = ""
+    """Follows a name in a warning, to say which group or period is being read."""
     _warned: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def counts(self) -> list[int]:
+        """Of the reports behind each coordinate."""
+        if self.choices:
+            return [int(self.choices.counts.sum())]
+        return [projections.count for projections in self.projections]
 
     def fit(self, coordinate: int, name: str, stratum_weights: Floats | None = None) -> Fit:
         shares = self.projections[coordinate].pool(stratum_weights)
-        fit = self.fit_mean(shares, self.level)
-        if fit.capping:
-            low, high = measure_capping(shares, _BEYOND_CHANCE).limits
-            if not low <= fit.band.value <= high:
-                self.warn(_DISAGREEMENT, name)
+        fit = self.fit_mean(coordinate, shares)
+        if fit.capping and not is_plausible(fit.band.value, shares):
+            self.warn(_DISAGREEMENT, name)
         return fit
 
+    def narrow(self, first: int, count: int, strata: int, part: str) -> "Reading":
+        """Only `count` of the `strata`, numbered from 0 again."""
+        numbers: Ints = np.full(strata, -1)
+        numbers[first : first + count] = np.arange(count)
+        return replace(
+            self,
+            projections=[projections.regroup(numbers) for projections in self.projections],
+            choices=self.choices and self.choices.regroup(numbers),
+            part=part + self.part,
+        )
+
     def warn(self, text: str, about: str | None = None) -> None:
-        self._warned.setdefault(text, []).extend([about] if about else [])
+        self._warned.setdefault(text, []).extend([about + self.part] if about else [])
 
     def list_warnings(self, named: bool) -> list[str]:
         """Each warning once, with what it is about."""

@@ -1,12 +1,13 @@
 """Round 2's projections, debiased."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hushmean.arrays import Floats
+from hushmean.arrays import Floats, Ints
 from hushmean.mechanisms.grid import GridMechanism
 from hushmean.mechanisms.laplace import ClampedLaplace, GridLaplace
 from hushmean.schema.layout import Layout
@@ -61,15 +62,26 @@ class Row(NamedTuple):
 class Projections:
     """Round 2's tallies for one coordinate, ready to be pooled under any weighting of the strata."""
 
-    def __init__(self, layout: Layout, mechanisms: list[GridMechanism], rows: list[Row]) -> None:
+    def __init__(self, layout: Layout, mechanisms: Sequence[GridMechanism], rows: list[Row] | Floats) -> None:
         self.layout, self.mechanisms = layout, tuple(mechanisms)
-        table = np.array(rows, dtype=np.float64).reshape(-1, len(Row._fields)).T
-        intervals, strata, self._weights, self._counts, self._unclamped, sums, squares = table
+        self._rows = np.array(rows, dtype=np.float64).reshape(-1, len(Row._fields))
+        intervals, strata, self._weights, self._counts, self._unclamped, sums, squares = self._rows.T
         self._intervals, self._strata = intervals.astype(np.int64), strata.astype(np.int64)
         offsets = np.array([mechanism.offset for mechanism in mechanisms])[self._intervals]
         gains = np.array([mechanism.gain for mechanism in mechanisms])[self._intervals]
         self._means = (sums / self._counts - offsets) / gains
         self._scatter = np.maximum(squares - sums**2 / self._counts, 0) / gains**2
+
+    @property
+    def count(self) -> int:
+        return int(self._counts.sum())
+
+    def regroup(self, strata: Ints) -> "Projections":
+        """With each stratum renumbered as `strata` says. A negative number leaves it out."""
+        numbers = strata[self._strata]
+        rows = self._rows[numbers >= 0]
+        rows[:, Row._fields.index("stratum")] = numbers[numbers >= 0]
+        return Projections(self.layout, self.mechanisms, rows)
 
     def count_by_stratum(self, strata: int) -> Floats:
         return np.bincount(self._strata, self._counts, strata).astype(np.float64)
@@ -91,10 +103,10 @@ class Projections:
         variances = np.maximum(observed, known) + 1 / np.maximum(counts, 4)
         return Shares(self.layout, self.mechanisms, means, counts, variances, known)
 
-    def influence_by_stratum(self, gradient: Floats, strata: int) -> Floats:
-        """How far each stratum pulls an estimate that moves with the pooled means by `gradient`."""
+    def influence_by_stratum(self, gradient: Floats, means: Floats, strata: int) -> Floats:
+        """How far each stratum pulls an estimate that moves with the pooled `means` by `gradient`."""
         masses = self._weights * self._counts
-        pulls = masses * (self._means - self.pool().means[self._intervals])
+        pulls = masses * (self._means - means[self._intervals])
         pulls *= gradient[self._intervals] / self._by_interval(masses)[self._intervals]
         return np.bincount(self._strata, pulls, strata).astype(np.float64)
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from hushmean.arrays import Floats, Ints
 from hushmean.errors import MismatchError
+from hushmean.inference.finding import Finding
 from hushmean.inference.reading import Reading
 from hushmean.kinds.kind import Coordinate, Kind
-from hushmean.schema.estimate import Estimate
 from hushmean.schema.terms import Terms
 from hushmean.summaries.kernel import local_linear_weights, priestley_chao_summands
 from hushmean.summaries.population import Population
@@ -23,7 +23,7 @@ DEFAULT_POINTS = 20
 
 
 class Curve(Kind):
-    takes = frozenset({"design", "points", "bandwidth"})
+    takes = frozenset({"bounds", "hard_limits", "tau", "design", "points", "bandwidth"})
 
     def check(self, spec: Terms) -> None:
         low, high = design_range(spec)
@@ -60,20 +60,20 @@ class Curve(Kind):
         cells = ((design - low) / (high - low) * DESIGN_CELLS).astype(np.int64)
         return population.values, np.minimum(cells, DESIGN_CELLS - 1)
 
-    def read(self, reading: Reading) -> list[Estimate]:
+    def read(self, reading: Reading) -> list[Finding]:
         spec, [bounds] = reading.spec, self.ranges(reading.spec)
         if spec.method != "paper":
             return _smooth(reading, bounds)
         return [
-            reading.fit(index, _name(point)).to_estimate(_name(point), bounds, at=point)
+            Finding.of(reading.fit(index, _name(point)), _name(point), bounds, at=point)
             for index, point in enumerate(list_points(spec))
         ]
 
-    def find_truth(self, spec: Terms, population: Population) -> dict[str, float]:
+    def find_truth(self, spec: Terms, population: Population, weights: Floats) -> dict[str, float]:
         assert population.design is not None
-        design, counts, values = population.design, np.ones(len(population)), population.values[:, 0]
+        design, values = population.design, population.values[:, 0]
         return {
-            _name(point): float(local_linear_weights(design, counts, point, bandwidth(spec)) @ values)
+            _name(point): float(local_linear_weights(design, weights, point, bandwidth(spec)) @ values)
             for point in list_points(spec)
         }
 
@@ -106,7 +106,7 @@ def _name(point: float) -> str:
     return f"f({point:.15g})"
 
 
-def _smooth(reading: Reading, bounds: tuple[float, float]) -> list[Estimate]:
+def _smooth(reading: Reading, bounds: tuple[float, float]) -> list[Finding]:
     """Each point is a weighted mean of the same reports, so the whole curve costs one ε."""
     spec = reading.spec
     (low, high), points, width = design_range(spec), list_points(spec), bandwidth(spec)
@@ -116,7 +116,7 @@ def _smooth(reading: Reading, bounds: tuple[float, float]) -> list[Estimate]:
     for point in points:
         if counts[np.abs(centres - point) <= 2 * width].sum() >= spec.min_reports:
             fit = reading.fit(0, _name(point), local_linear_weights(centres, counts, point, width))
-            estimates.append(fit.to_estimate(_name(point), bounds, at=point))
+            estimates.append(Finding.of(fit, _name(point), bounds, at=point))
     if missing := len(points) - len(estimates):
         reading.warn(f"Left out for too few reports within two bandwidths: {missing} of the curve's points.")
     return estimates

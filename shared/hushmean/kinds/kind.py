@@ -7,13 +7,15 @@ import numpy as np
 
 from hushmean.arrays import Floats, Ints
 from hushmean.errors import MismatchError
+from hushmean.inference.finding import Finding
 from hushmean.inference.reading import Reading
-from hushmean.schema.estimate import Estimate
 from hushmean.schema.terms import Terms
 from hushmean.summaries.least_squares import LeastSquares
 from hushmean.summaries.population import Population
 from hushmean.summaries.running_mean import RunningMean
 from hushmean.summaries.shape import Shape
+
+Summary = RunningMean | LeastSquares
 
 
 class Coordinate(NamedTuple):
@@ -29,6 +31,7 @@ class Coordinate(NamedTuple):
 class Kind(ABC):
     takes: ClassVar[frozenset[str]]
     """Of the spec's fields that not every kind takes."""
+    rounds: ClassVar[int] = 2
     may_lack_values: ClassVar[bool] = False
     """Whether a device with data can still have no value to report."""
 
@@ -46,6 +49,18 @@ class Kind(ABC):
             Coordinate(name, *ends) for name, ends in zip(self.names(spec), self.ranges(spec), strict=True)
         ]
 
+    def labels(self, spec: Terms) -> tuple[str, ...]:
+        """If there are any, a device reports one of these and no coordinate."""
+        return ()
+
+    def ranks(self, spec: Terms) -> list[float]:
+        """If there are any, round 2 is laid out to find these and not the mean."""
+        return []
+
+    def keeps_one(self, spec: Terms) -> bool:
+        """Whether a device reports one of its observations, drawn at random, and not a summary of all."""
+        return False
+
     def count_strata(self, spec: Terms) -> int:
         """Of the kind's own, without groups."""
         return 1
@@ -53,11 +68,11 @@ class Kind(ABC):
     def check_shape(self, spec: Terms, shape: Shape) -> None:
         """Raises MismatchError. It compares public facts only, so a refusal says nothing about the values."""
         wanted = sorted(spec.columns) if spec.columns else None
-        if shape.covariates is not None or (shape.columns or ["value"]) != (wanted or ["value"]):
+        if shape.label or shape.covariates or (shape.columns or ["value"]) != (wanted or ["value"]):
             needs = f"a mapping with the {len(wanted)} columns {wanted}" if wanted else "one plain value"
             raise mismatch(needs, shape)
 
-    def hold(self, spec: Terms, shape: Shape, summary: RunningMean | LeastSquares) -> Floats:
+    def hold(self, spec: Terms, shape: Shape, summary: Summary) -> Floats:
         """A device's value for each of `names`."""
         assert isinstance(summary, RunningMean)
         return summary.means[[(shape.columns or ["value"]).index(name) for name in self.names(spec)]]
@@ -67,12 +82,20 @@ class Kind(ABC):
         return population.values, np.zeros(len(population), dtype=np.int64)
 
     @abstractmethod
-    def read(self, reading: Reading) -> list[Estimate]: ...
+    def read(self, reading: Reading) -> list[Finding]: ...
 
-    def find_truth(self, spec: Terms, population: Population) -> dict[str, float]:
-        """What the study would find with no noise and no clipping. No estimator sees this."""
+    def find_truth(self, spec: Terms, population: Population, weights: Floats) -> dict[str, float]:
+        """What the study would find with no noise and no clipping. No estimator sees this.
+
+        `weights` makes each user count once where the rows are observations, and is otherwise all ones.
+        """
         return dict(zip(self.names(spec), np.nanmean(population.values, axis=0).tolist(), strict=True))
 
 
 def mismatch(needs: str, shape: Shape) -> MismatchError:
     return MismatchError(f"the study needs {needs}, but the device recorded {shape}")
+
+
+def kept_observation(summary: Summary) -> float | str:
+    assert isinstance(summary, RunningMean) and summary.sample
+    return summary.sample.kept

@@ -11,19 +11,18 @@ from functools import partial
 import numpy as np
 
 from hushmean.arrays import Floats, Ints
+from hushmean.inference.finding import Finding
 from hushmean.inference.fit import Band, normal_reach, plain_band
 from hushmean.inference.reading import Reading
-from hushmean.kinds.kind import Coordinate, Kind, mismatch
-from hushmean.schema.estimate import Estimate
+from hushmean.kinds.kind import Coordinate, Kind, Summary, mismatch
 from hushmean.schema.terms import Terms
 from hushmean.summaries.least_squares import LeastSquares
 from hushmean.summaries.population import Population
-from hushmean.summaries.running_mean import RunningMean
 from hushmean.summaries.shape import Shape
 
 
 class Regression(Kind):
-    takes = frozenset({"columns"})
+    takes = frozenset({"bounds", "hard_limits", "tau", "columns"})
     may_lack_values = True
 
     def check(self, spec: Terms) -> None:
@@ -42,7 +41,7 @@ class Regression(Kind):
         if shape.covariates != (wanted := sorted(spec.columns or ())):
             raise mismatch(f"x with the covariates {wanted}", shape)
 
-    def hold(self, spec: Terms, shape: Shape, summary: RunningMean | LeastSquares) -> Floats:
+    def hold(self, spec: Terms, shape: Shape, summary: Summary) -> Floats:
         assert isinstance(summary, LeastSquares)
         held = ["intercept", *(shape.covariates or ())]
         return summary.coefficients()[[held.index(name) for name in self.names(spec)]]
@@ -51,7 +50,7 @@ class Regression(Kind):
         values, strata = super().encode(spec, population)
         return np.column_stack([values, ~np.isnan(values[:, 0])]), strata
 
-    def read(self, reading: Reading) -> list[Estimate]:
+    def read(self, reading: Reading) -> list[Finding]:
         spec = reading.spec
         identified = plain_band(reading.projections[-1].pool(), reading.level)
         identified = replace(identified, value=min(identified.value, 1.0))
@@ -73,7 +72,7 @@ class Regression(Kind):
             else:
                 change = partial(_widen, bounds=bounds)
             fit = reading.fit(index, name).map(change, among=identified.value if settled else 1e-12)
-            estimates.append(fit.to_estimate(name, bounds))
+            estimates.append(Finding.of(fit, name, bounds))
         return estimates
 
 

@@ -11,11 +11,13 @@ from hushmean.arrays import Bools, Floats, Ints
 from hushmean.errors import MismatchError
 from hushmean.mechanisms.composition import exact
 from hushmean.mechanisms.randomness import Source, SystemSource
+from hushmean.mechanisms.subset import SubsetSelection
 from hushmean.methods.adaptive import ask as adaptive
 from hushmean.methods.paper import ask as paper
 from hushmean.methods.questions import (
     BroadcastError,
     HistogramQuestion,
+    LabelQuestion,
     ProjectionQuestion,
     Question,
     list_layouts,
@@ -56,7 +58,16 @@ def projection_questions(study: Study) -> list[ProjectionQuestion]:
     return _ASKERS[study.spec.method].projection_questions(study)
 
 
+def label_question(study: Study) -> LabelQuestion:
+    size, chosen = len(study.spec.rules.labels(study.spec)), study.broadcast and study.broadcast.subset
+    if not chosen or chosen >= size:
+        raise BroadcastError("a subset must hold at least one label, and not all")
+    return LabelQuestion(SubsetSelection(size, chosen, round_cost(study.spec)))
+
+
 def list_questions(study: Study, round_number: int) -> Sequence[Question]:
+    if study.spec.rules.labels(study.spec):
+        return [label_question(study)]
     return histogram_questions(study) if round_number == 1 else projection_questions(study)
 
 
@@ -65,12 +76,16 @@ def encode(spec: StudySpec, population: Population) -> tuple[Floats, Ints]:
     if population.values.shape[1] != len(spec.names):
         raise MismatchError(f"the study has {len(spec.names)} columns, not {population.values.shape[1]}")
     values, strata = spec.rules.encode(spec, population)
-    if not spec.groups:
-        return values, strata
-    groups = population.groups
-    if groups is None or ((groups < 0) | (groups >= len(spec.groups))).any():
-        raise MismatchError("each user needs one of the study's groups")
-    return values, groups
+    if spec.groups:
+        groups = population.groups
+        if groups is None or ((groups < 0) | (groups >= len(spec.groups))).any():
+            raise MismatchError("each user needs one of the study's groups")
+        strata = groups
+    if spec.periods:
+        if population.periods is None or (population.periods >= spec.periods).any():
+            raise MismatchError("each user needs one of the study's periods")
+        strata = strata + population.periods * spec.group_count
+    return values, strata
 
 
 def sample_cohort(study: Study, count: int, source: Source) -> Bools:
@@ -93,12 +108,13 @@ def respond(study: Study, round_number: int, holding: Population, *, waited: boo
     """One user's report, which costs `round_cost`. It takes no source, so no seed can reach it."""
     values, strata = encode(study.spec, holding)
     [(part, _, [output])] = sample_answers(list_questions(study, round_number), values, SystemSource())
+    is_bits = output.dtype == np.bool_
     return Report(
         id=secrets.token_hex(16),
         round=round_number,
         part=part,
         stratum=int(strata[0]) if round_number == 2 else 0,
         waited=waited,
-        bits=(output.view(np.uint8) + ord("0")).tobytes().decode() if round_number == 1 else None,
-        values=(output + WIRE_ZERO).tolist() if round_number == 2 else None,
+        bits=(output.view(np.uint8) + ord("0")).tobytes().decode() if is_bits else None,
+        values=None if is_bits else (output + WIRE_ZERO).tolist(),
     )

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from hushmean.arrays import Floats
+from hushmean.inference.choices import Choices
 from hushmean.inference.shares import Projections, Row
 from hushmean.mechanisms.grid import GridMechanism
 from hushmean.mechanisms.laplace import ClampedLaplace
 from hushmean.mechanisms.randomised_response import HistogramBits
-from hushmean.methods.device import histogram_questions, projection_questions
+from hushmean.methods.device import histogram_questions, label_question, projection_questions
 from hushmean.methods.questions import list_layouts
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.tally import Tallies
@@ -48,7 +49,7 @@ class BitCounts:
 
 def gather_histograms(study: Study, tallies: Tallies) -> dict[int, list[BitCounts]]:
     """Each coordinate's histograms, coarsest first. A resolution with no reports is left out."""
-    questions = histogram_questions(study)
+    questions = histogram_questions(study) if study.spec.rules.rounds == 2 else []
     histograms: dict[int, list[BitCounts]] = defaultdict(list)
     for cell in sorted(cell for cell in tallies if cell.round == 1):
         ones = np.array(tallies[cell].sums, dtype=np.float64)
@@ -59,7 +60,21 @@ def gather_histograms(study: Study, tallies: Tallies) -> dict[int, list[BitCount
     return histograms
 
 
+def gather_choices(study: Study, tallies: Tallies) -> Choices | None:
+    if not study.spec.rules.labels(study.spec):
+        return None
+    cells = sorted(tallies)
+    return Choices(
+        label_question(study).mechanism,
+        np.array([cell.stratum for cell in cells], dtype=np.int64),
+        np.array([tallies[cell].count for cell in cells], dtype=np.float64),
+        np.array([tallies[cell].sums for cell in cells], dtype=np.float64),
+    )
+
+
 def gather_projections(study: Study, tallies: Tallies) -> list[Projections]:
+    if not study.spec.coordinates:
+        return []
     questions, layouts = projection_questions(study), list_layouts(study)
     mechanisms: list[list[GridMechanism]] = [[] for _ in layouts]
     for probe in (probe for question in questions for probe in question.probes):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hushmean.arrays import Bools, Ints
 from hushmean.methods.device import list_questions
-from hushmean.methods.questions import HistogramQuestion
+from hushmean.methods.questions import LabelQuestion, ProjectionQuestion
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import WIRE_ZERO, Rejection, Report, Result, rejected
 from hushmean.protocol.tally import Cell, Tally
@@ -39,6 +39,9 @@ class Gate:
         self._round = study.open_round
         self._questions = list_questions(study, self._round) if self._round else ()
         self._strata = study.spec.strata if self._round == 2 else 1
+        self._ended_strata = self._strata
+        if study.spec.periods and self._round == 2:
+            self._ended_strata = study.spec.group_count * study.periods_ended
 
     def check(self, report: Submission) -> Result | None:
         """The rejection, or None for a report that may be counted."""
@@ -48,10 +51,17 @@ class Gate:
             return rejected(Rejection.WRONG_SHAPE, f"part must be below {len(self._questions)}")
         if report.stratum >= self._strata:
             return rejected(Rejection.WRONG_SHAPE, f"stratum must be below {self._strata}")
+        if report.stratum >= self._ended_strata:
+            return rejected(Rejection.NOT_OPEN, "that period has not ended yet")
         question, values = self._questions[report.part], report.values
-        if isinstance(question, HistogramQuestion):
-            if values is not None or report.waited or len(report.bits or "") != question.size:
+        if not isinstance(question, ProjectionQuestion):
+            bits = report.bits or ""
+            if values is not None or report.waited or len(bits) != question.size:
                 return rejected(Rejection.WRONG_SHAPE, f"needs {question.size} bits, and no values or waited")
+            if isinstance(question, LabelQuestion) and bits.count("1") != question.mechanism.chosen:
+                return rejected(
+                    Rejection.OUT_OF_RANGE, f"exactly {question.mechanism.chosen} bits must be set"
+                )
             return None
         ranges = question.output_ranges
         if report.bits is not None or values is None or len(values) != len(ranges):

@@ -14,6 +14,7 @@ from hushmean.mechanisms.laplace import ClampedLaplace, GridLaplace
 from hushmean.mechanisms.piecewise import Piecewise
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.mechanisms.randomness import Source
+from hushmean.mechanisms.subset import SubsetSelection
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import WIRE_REACH
 from hushmean.protocol.spec import StudySpec
@@ -85,7 +86,23 @@ class ProjectionQuestion:
         return Tally.of(outputs)
 
 
-Question = HistogramQuestion | ProjectionQuestion
+@dataclass(frozen=True)
+class LabelQuestion:
+    mechanism: SubsetSelection
+    weight: int = 1
+
+    @property
+    def size(self) -> int:
+        return self.mechanism.size
+
+    def answer(self, values: Floats, source: Source) -> Bools:
+        return self.mechanism.randomise(values[:, 0], source)
+
+    def tally(self, outputs: Bools | Ints) -> Tally:
+        return Tally.of(outputs)
+
+
+Question = HistogramQuestion | ProjectionQuestion | LabelQuestion
 
 
 def build_mechanism(spec: StudySpec, interval: Interval, epsilon: Fraction) -> GridMechanism:

@@ -8,7 +8,14 @@ from pydantic import ConfigDict, Field
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import MAX_BATCH
 from hushmean.schema.fields import Count, Document, Label, Number, Positive, Range
-from hushmean.schema.terms import MAX_COLUMNS
+from hushmean.schema.terms import (
+    MAX_CATEGORIES,
+    MAX_COLUMNS,
+    MAX_GROUP_MEANS,
+    MAX_PERCENTILES,
+    MAX_PERIODS,
+    Percentile,
+)
 
 Role = Literal["admin", "reader", "enroller"]
 
@@ -17,9 +24,27 @@ class _Request(Document):
     model_config = ConfigDict(extra="forbid")
 
 
+class Demand(Document):
+    """The most ε that any one device is asked for, if it records every study."""
+
+    most_epsilon: float = Field(description="By the studies that are not closed.")
+    most_epsilon_ever: float = Field(description="With the closed ones too.")
+    default_cap: float = Field(description="What an SDK spends at most, unless the app says otherwise.")
+    fitting_sample: float | None = Field(
+        description="Past the cap, a `sample` for each study that would fit."
+    )
+    warning: str | None
+
+
+class CreatedStudy(Study):
+    demand: Demand | None = None
+
+
 class StudyPage(Document):
     studies: list[Study]
     next: str | None = Field(description="Pass as `after` for the next page.")
+    left_out: int = Field(0, description="Studies that need a feature which the request did not name.")
+    demand: Demand | None = None
 
 
 class TokenRequest(_Request):
@@ -56,10 +81,18 @@ class Enrolments(Document):
 
 class ForecastRequest(_Request):
     epsilon: Positive
-    bounds: Range
-    spread: Positive = Field(description="A guess at the standard deviation of users' averages.")
+    bounds: Range | None = None
+    spread: Positive | None = Field(None, description="A guess at the standard deviation of users' values.")
     users: Count
-    centre: Number | None = Field(None, description="A guess at the mean.")
+    centre: Number | None = Field(None, description="A guess at the mean, or at a share.")
+    kind: Literal["mean", "percentiles", "share", "categories"] = "mean"
+    percentiles: tuple[Percentile, ...] | None = Field(None, min_length=1, max_length=MAX_PERCENTILES)
+    categories: int | None = Field(None, strict=True, ge=1, le=MAX_CATEGORIES, description="How many.")
+    arms: int | None = Field(
+        None, strict=True, ge=2, le=MAX_GROUP_MEANS, description="If set, the forecast is for a difference."
+    )
+    periods: int = Field(1, strict=True, ge=1, le=MAX_PERIODS, description="The forecast is for one of them.")
+    sample: Number | None = None
     columns: int = Field(1, strict=True, ge=1, le=MAX_COLUMNS + 1)
     method: Literal["adaptive", "paper"] = "adaptive"
     tau: Positive | None = None
@@ -71,7 +104,7 @@ class Forecast(Document):
     """What to expect of a study of bell-shaped data."""
 
     users: int
-    width: float = Field(description="The median width of the interval.")
+    width: float = Field(description="The median width of the interval; of the widest, if several.")
     error: float = Field(description="The root mean squared error.")
     level: float
     warnings: list[str] = Field(description="Those that most of the simulated studies drew.")

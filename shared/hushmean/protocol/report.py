@@ -26,9 +26,11 @@ class Report(Document):
     id: str = Field(pattern=r"^[0-9a-fA-F]{32}$", description="Random, and new for each report.")
     round: int = Field(ge=1, le=2)
     part: Index = Field(0, description="Which of the round's questions the device drew.")
-    stratum: Index = Field(0, description="The device's public group or design cell.")
+    stratum: Index = Field(0, description="The device's public period, group or design cell.")
     waited: bool = Field(False, description="Whether the device saw round 1 open and sat it out.")
-    bits: str | None = Field(None, max_length=MAX_BITS, pattern=r"^[01]+$", description="Round 1.")
+    bits: str | None = Field(
+        None, max_length=MAX_BITS, pattern=r"^[01]+$", description="Round 1, or a subset of labels."
+    )
     values: list[int] | None = Field(
         None, max_length=MAX_COLUMNS + 2, description="Round 2: each noisy integer plus 5,000,000."
     )

@@ -29,8 +29,12 @@ def check_name(name: str) -> str:
     return name
 
 
+def is_label(label: object) -> bool:
+    return isinstance(label, str) and len(label) <= 100 and bool(label.strip()) and printable(label) == label
+
+
 def check_label(label: str) -> str:
-    if not (isinstance(label, str) and 0 < len(label) <= 100 and label.strip() and printable(label) == label):
+    if not is_label(label):
         raise InputError("a label is 1 to 100 printable characters")
     return label
 

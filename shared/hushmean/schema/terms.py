@@ -10,15 +10,27 @@ from pydantic import (
     Field,
     StrictBool,
     Tag,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
     field_validator,
 )
 
+from hushmean.schema.calendar import Calendar
 from hushmean.schema.fields import Count, Document, Label, Name, Number, Positive, Range
 
 MIN_EPSILON = 0.001
 MAX_EPSILON = 20.0
 MAX_COLUMNS = 64
 MAX_GROUP_MEANS = 1024
+MAX_CATEGORIES = 512
+MAX_PERCENTILES = 12
+MAX_PERIODS = 520
+SLOTS = 64
+
+Side = Literal["lower", "upper"]
+SIDES: tuple[Side, Side] = ("lower", "upper")
+Percentile = Annotated[Number, Field(gt=0, lt=100)]
+Period = Literal["day", "week", "month"] | Annotated[int, Field(strict=True, ge=1, le=10**9)]
 
 
 def _one_or_each(bounds: Any) -> str:
@@ -41,7 +53,9 @@ class Terms(Document):
 
     name: Name
     epsilon: Number = Field(description="All that one user spends on the study, from 0.001 to 20.")
-    bounds: Bounds = Field(description="A generous range for a user's average: one pair, or a pair each.")
+    bounds: Bounds | None = Field(
+        None, description="A generous range for a user's value: one pair, or a pair each. Not for shares."
+    )
     hard_limits: Literal["lower", "upper", "both", "none"] | None = Field(
         None, description="The bounds that no value can pass. Unless set: any bound of 0, and both of [0, 1]."
     )
@@ -49,13 +63,26 @@ class Terms(Document):
     method: Literal["adaptive", "paper"] = "adaptive"
     tau: Positive | None = Field(None, description="The concentration radius, for the paper method.")
     noise: Literal["laplace", "bounded"] = "laplace"
-    kind: Literal["mean", "regression", "curve"] = "mean"
+    kind: Literal["mean", "percentiles", "share", "categories", "regression", "curve"] = "mean"
     columns: tuple[Label, ...] | None = Field(
         None, min_length=1, max_length=MAX_COLUMNS, description="A vector's columns, or the covariates."
     )
     groups: tuple[Label, ...] | None = Field(
         None, min_length=1, max_length=MAX_GROUP_MEANS, description="Public labels, such as sites."
     )
+    baseline: Label | None = Field(None, description="Makes the groups fixed arms, compared with this one.")
+    percentiles: tuple[Percentile, ...] | None = Field(None, min_length=1, max_length=MAX_PERCENTILES)
+    of: Literal["observations", "averages"] | None = Field(
+        None, description="What the percentiles are of. Unless set, observations."
+    )
+    categories: tuple[Label, ...] | None = Field(
+        None, min_length=1, max_length=MAX_CATEGORIES, description="The labels. Any other counts as `other`."
+    )
+    period: Period | None = Field(None, description="Makes the study a series. A number is seconds.")
+    periods: int | None = Field(None, strict=True, ge=1, le=MAX_PERIODS, description="Counted from opens_at.")
+    sample: Number | None = Field(None, description="The share of devices that take part, in 64ths.")
+    title: Label | None = Field(None, description="For people.")
+    unit: Label | None = Field(None, description="For people, such as ms.")
     design: Range | None = Field(None, description="A curve's public range of design points.")
     points: tuple[Number, ...] | None = Field(
         None, min_length=1, max_length=MAX_COLUMNS, description="Where a curve is estimated."
@@ -69,12 +96,31 @@ class Terms(Document):
     round1_deadline: AwareDatetime | None = None
     round2_deadline: AwareDatetime | None = None
 
+    @property
+    def calendar(self) -> Calendar | None:
+        """Of a series, once it has an opening time."""
+        if self.opens_at and self.period and self.periods:
+            return Calendar(self.opens_at, self.period, self.periods)
+        return None
+
+    @property
+    def group_count(self) -> int:
+        return len(self.groups) if self.groups else 1
+
+    @property
+    def slot_count(self) -> int:
+        return round(SLOTS * (self.sample or 1))
+
+    @property
+    def expected_reporters(self) -> float:
+        return self.expected_users * self.slot_count / SLOTS
+
     def spread_bounds(self, count: int) -> tuple[tuple[float, float], ...]:
         """`bounds`, with a single pair repeated `count` times."""
         bounds: Any = self.bounds
         return tuple(bounds) if _one_or_each(bounds) == "pairs" else (bounds,) * count
 
-    def is_hard(self, side: Literal["lower", "upper"], bounds: tuple[float, float]) -> bool:
+    def is_hard(self, side: Side, bounds: tuple[float, float]) -> bool:
         if self.hard_limits:
             return self.hard_limits in (side, "both")
         return bounds[side == "upper"] == 0 or bounds == (0, 1)
@@ -86,7 +132,22 @@ class Terms(Document):
             raise ValueError(f"must be from {MIN_EPSILON:g} to {MAX_EPSILON:g}; 1 is a common choice")
         return epsilon
 
-    @field_validator("columns", "groups", "points")
+    @field_validator("sample")
+    @classmethod
+    def _check_sample(cls, sample: float | None) -> float | None:
+        if sample is not None and not 1 / SLOTS - 0.001 <= sample <= 1:
+            raise ValueError(f"must be a share from 1/{SLOTS} to 1, such as 0.25")
+        return sample
+
+    @field_validator("period", mode="wrap")
+    @classmethod
+    def _check_period(cls, period: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(period)
+        except ValidationError:
+            raise ValueError("must be 'day', 'week', 'month' or a whole number of seconds") from None
+
+    @field_validator("columns", "groups", "points", "percentiles", "categories")
     @classmethod
     def _check_distinct(cls, items: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
         if items and len(set(items)) < len(items):

@@ -6,8 +6,8 @@ from hushmean.arrays import Floats, Ints
 from hushmean.mechanisms.laplace import ClampedLaplace
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import choose, open_study
-from hushmean.methods.device import answers_both_rounds, histogram_questions, projection_questions
-from hushmean.methods.questions import HistogramQuestion, ProjectionQuestion
+from hushmean.methods.device import answers_both_rounds, histogram_questions, list_questions
+from hushmean.methods.questions import HistogramQuestion, LabelQuestion, ProjectionQuestion, Question
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Cell, Tally
@@ -16,22 +16,34 @@ from hushmean.protocol.tally import Cell, Tally
 def sketch_tallies(spec: StudySpec, sample: Floats, source: SeededSource) -> tuple[Study, dict[Cell, Tally]]:
     """A study of `expected_users` who are drawn from the rows of `sample`, a column a coordinate.
 
-    Counts have their exact distribution, and sums are taken to be normal.
+    Each count has its exact distribution, and sums are taken to be normal. Groups and periods are alike.
     """
     random = source.generator
     study = open_study(spec)
     tallies = {}
-    bit_questions = histogram_questions(study)
-    for part, count in enumerate(_deal(study.opening.target, [q.weight for q in bit_questions], random)):
-        if count:
-            tallies[Cell(1, part, 0, False)] = _sketch_bits(bit_questions[part], sample, int(count), random)
-    study = study.model_copy(update={"state": "closed", "broadcast": choose(study, tallies)})
-    remaining = spec.expected_users - (0 if answers_both_rounds(spec) else study.opening.target)
-    questions = projection_questions(study)
-    for part, count in enumerate(_deal(remaining, [q.weight for q in questions], random)):
-        if count:
-            tallies[Cell(2, part, 0, False)] = _sketch_sums(questions[part], sample, int(count), random)
+    if study.state == "locating":
+        histograms = histogram_questions(study)
+        for part, count in enumerate(_deal(study.opening.target, [q.weight for q in histograms], random)):
+            if count:
+                tallies[Cell(1, part, 0, False)] = _sketch_bits(histograms[part], sample, int(count), random)
+        study = study.model_copy(update={"broadcast": choose(study, tallies)})
+    study = study.model_copy(update={"state": "closed", "periods_ended": spec.periods or 0})
+    remaining = round(spec.expected_reporters) - (0 if answers_both_rounds(spec) else study.opening.target)
+    questions = list_questions(study, 2)
+    for stratum, users in enumerate(_deal(max(remaining, 0), [1] * spec.strata, random)):
+        for part, count in enumerate(_deal(users, [q.weight for q in questions], random)):
+            if count:
+                tallies[Cell(2, part, stratum, False)] = _sketch(questions[part], sample, int(count), random)
     return study, tallies
+
+
+def _sketch(question: Question, sample: Floats, count: int, random: np.random.Generator) -> Tally:
+    if isinstance(question, ProjectionQuestion):
+        return _sketch_sums(question, sample, count, random)
+    assert isinstance(question, LabelQuestion)
+    subsets = question.mechanism
+    shares = np.bincount(subsets.true_bit(sample[:, 0]), minlength=subsets.size) / len(sample)
+    return Tally(count, tuple(random.binomial(count, subsets.rise + subsets.gain * shares).tolist()))
 
 
 def _deal(users: int, weights: list[int], random: np.random.Generator) -> Ints:

@@ -10,6 +10,7 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Cell, Tally, add_tally
 from hushmean.schema.estimate import EstimateDocument
+from hushmean.schema.terms import SLOTS
 from hushmean.summaries.population import Population
 
 _OUTPUTS_AT_ONCE = 2**23
@@ -26,16 +27,20 @@ def collect_tallies(
 ) -> tuple[Study, dict[Cell, Tally]]:
     """Users arrive in the order given. Round 1 ends at its target, or once all have arrived."""
     study = open_study(spec)
+    if spec.sample:
+        slots = source.sample_below(SLOTS, len(population))
+        population = population.take(np.flatnonzero(np.isin(slots, study.opening.slots or ())))
     values, strata = encode(spec, population)
-    first = np.flatnonzero(sample_cohort(study, len(values), source))[: study.opening.target]
-    arrived = first[-1] if len(first) == study.opening.target else len(values)
-    nobody = np.zeros(len(first), dtype=np.int64)
-    tallies = play_round(study, 1, values[first], nobody, nobody > 0, source)
-    study = study.model_copy(update={"state": "closed", "broadcast": choose(study, tallies)})
-    second = np.ones(len(values), dtype=np.bool_)
-    second[first] = answers_both_rounds(spec)
-    waited = np.arange(len(values)) <= arrived
-    waited[first] = False
+    second, waited, tallies = strata >= 0, np.zeros(len(values), dtype=np.bool_), {}
+    if study.state == "locating":
+        first = np.flatnonzero(sample_cohort(study, len(values), source))[: study.opening.target]
+        held = values if population.first_values is None else population.first_values
+        nobody = np.zeros(len(first), dtype=np.int64)
+        tallies = play_round(study, 1, held[first], nobody, nobody > 0, source)
+        study = study.model_copy(update={"broadcast": choose(study, tallies)})
+        waited[: first[-1] if len(first) == study.opening.target else len(values)] = True
+        second[first], waited[first] = answers_both_rounds(spec), False
+    study = study.model_copy(update={"state": "closed", "periods_ended": spec.periods or 0})
     return study, tallies | play_round(study, 2, values[second], strata[second], waited[second], source)
 
 

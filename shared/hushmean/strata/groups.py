@@ -1,4 +1,8 @@
-"""Random effects: users of one group move together, so the groups are the independent units."""
+"""Public groups: each by itself, and all together.
+
+Unless they are the arms of a test, the groups are taken as a sample of possible groups. Users of one group
+move together, so for a mean the groups are the independent units.
+"""
 
 import math
 from dataclasses import replace
@@ -8,43 +12,56 @@ import numpy as np
 from scipy.special import stdtrit
 
 from hushmean.arrays import Floats
-from hushmean.inference.fit import Band, normal_reach
+from hushmean.inference.finding import Finding
+from hushmean.inference.fit import Band, Fit, normal_reach
 from hushmean.inference.reading import Reading
-from hushmean.inference.shares import Projections
+from hushmean.inference.shares import Projections, Shares
 from hushmean.kinds import KINDS
-from hushmean.schema.estimate import Estimate
+from hushmean.strata.arms import compare_arms
+from hushmean.strata.parts import read_part
 
 _FEW_GROUPS = 8
+_TOO_FEW_GROUPS = (
+    f"The overall interval takes the groups as a sample of all possible ones, and with under {_FEW_GROUPS} "
+    "of any size it is wide and unreliable. If they are fixed, as the arms of a test are, set baseline."
+)
 
 
-def estimate_groups(reading: Reading) -> list[Estimate]:
+def read_groups(reading: Reading) -> list[Finding]:
     spec, groups = reading.spec, reading.spec.groups or ()
-    kind = KINDS[spec.kind]
-    overall, by_group = [], []
-    short: set[str] = set()
-    fewest = math.inf
-    for index, (name, bounds) in enumerate(zip(kind.names(spec), kind.ranges(spec), strict=True)):
-        projections = reading.projections[index]
-        sizes = projections.count_by_stratum(len(groups))
-        fewest = min(fewest, _effective_groups(sizes))
-        fit = reading.fit(index, name)
-        if np.count_nonzero(sizes) > 1:
-            fit = fit.map(partial(_cluster_robust, projections=projections, sizes=sizes))
-        overall.append(fit.to_estimate(name, bounds))
-        for stratum, group in enumerate(groups):
-            if sizes[stratum] < spec.min_reports:
-                short.add(group)
-                continue
-            label, weights = f"{name}[{group}]", (np.arange(len(groups)) == stratum).astype(np.float64)
-            by_group.append(reading.fit(index, label, weights).to_estimate(label, bounds, group=group))
+    as_sample = replace(reading, fit_mean=partial(_fit_across_groups, reading))
+    overall = KINDS[spec.kind].read(reading if spec.baseline else as_sample)
+    parts = {
+        group: read_part(reading.narrow(index, 1, len(groups), f"[{group}]"))
+        for index, group in enumerate(groups)
+    }
+    short = [group for group, part in parts.items() if len(part) < len(overall)]
     if short:
+        share = "Some" if spec.period else f"{len(short)} of {len(groups)}"
         reading.warn(
-            f"{len(short)} of {len(groups)} groups have too few reports for a mean of their own: "
-            f"min_reports is {spec.min_reports:,}."
+            f"{share} groups have too few reports for figures of their own: min_reports is "
+            f"{spec.min_reports:,}."
         )
-    if fewest < _FEW_GROUPS:
-        reading.warn("Reports come mostly from a few groups, so the overall interval is unreliable.")
-    return overall + by_group
+    by_name = {each.estimate.name: dict[str, Finding]() for each in overall}
+    for group, part in parts.items():
+        for each in part:
+            by_name[each.estimate.name][group] = each
+    named = [
+        each.marked(name=f"{name}[{group}]", group=group)
+        for name, by_group in by_name.items()
+        for group, each in by_group.items()
+    ]
+    return [*overall, *named, *(compare_arms(reading, by_name) if spec.baseline else ())]
+
+
+def _fit_across_groups(reading: Reading, coordinate: int, shares: Shares) -> Fit:
+    projections, fit = reading.projections[coordinate], reading.fit_mean(coordinate, shares)
+    sizes = projections.count_by_stratum(reading.spec.group_count)
+    if _effective_groups(sizes) < _FEW_GROUPS:
+        reading.warn(_TOO_FEW_GROUPS)
+    if np.count_nonzero(sizes) < 2:
+        return fit
+    return fit.map(partial(_cluster_robust, projections=projections, shares=shares, sizes=sizes))
 
 
 def _effective_groups(sizes: Floats) -> float:
@@ -52,13 +69,14 @@ def _effective_groups(sizes: Floats) -> float:
     return float(sizes.sum() ** 2 / max(sizes @ sizes, 1))
 
 
-def _cluster_robust(band: Band, projections: Projections, sizes: Floats) -> Band:
+def _cluster_robust(band: Band, projections: Projections, shares: Shares, sizes: Floats) -> Band:
     """Swap the part of the band that assumed independent users for a delete-one-group jackknife."""
     present = np.count_nonzero(sizes)
-    pulls = projections.influence_by_stratum(band.gradient, len(sizes)) / (1 - sizes / sizes.sum())
-    independent, level = float(band.gradient**2 @ projections.pool().mean_variances), band.level
+    pulls = projections.influence_by_stratum(band.gradient, shares.means, len(sizes))
+    pulls /= 1 - sizes / sizes.sum()
+    independent = float(band.gradient**2 @ shares.mean_variances)
     clustered = float(pulls @ pulls) * (present - 1) / present
-    student = float(stdtrit(max(1.0, _effective_groups(sizes) - 1), (1 - level) / 2))
+    student = float(stdtrit(max(1.0, _effective_groups(sizes) - 1), (1 - band.level) / 2))
 
     def swap(reach: float, old_factor: float, new_factor: float) -> float:
         # Groups can agree by chance, but the noise is there all the same.
@@ -67,6 +85,6 @@ def _cluster_robust(band: Band, projections: Projections, sizes: Floats) -> Band
     return replace(
         band,
         std_error=swap(band.std_error, 1, 1),
-        below=swap(band.below, normal_reach(level), student),
-        above=swap(band.above, normal_reach(level), student),
+        below=swap(band.below, normal_reach(band.level), student),
+        above=swap(band.above, normal_reach(band.level), student),
     )

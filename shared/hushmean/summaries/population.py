@@ -1,6 +1,7 @@
 """What users hold, ready to be randomised."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,10 @@ class Population:
     groups: Ints | None = None
     """Indices into `spec.groups`."""
     design: Floats | None = None
+    periods: Ints | None = None
+    """In a series, the period that each drew, or −1 if they hold nothing in it."""
+    first_values: Floats | None = field(default=None, repr=False)
+    """In a series, what each holds when it meets the study, which is when round 1 is answered."""
 
     def __post_init__(self) -> None:
         values = np.asarray(self.values, dtype=np.float64)
@@ -25,8 +30,6 @@ class Population:
         return len(self.values)
 
     def take(self, rows: Ints) -> "Population":
-        return Population(
-            self.values[rows],
-            None if self.groups is None else self.groups[rows],
-            None if self.design is None else self.design[rows],
-        )
+        columns: list[Any] = [getattr(self, each.name) for each in fields(self)]
+        columns = [column if column is None else column[rows] for column in columns]
+        return Population(*columns)

@@ -6,12 +6,15 @@ from typing import Self
 import numpy as np
 
 from hushmean.arrays import Floats, Ints
+from hushmean.summaries.reservoir import Reservoir
 
 
 @dataclass(frozen=True)
 class RunningMean:
     count: int
     means: Floats = field(repr=False)
+    sample: Reservoir | None = None
+    """Of a single column, or of labels."""
 
     @classmethod
     def of(cls, rows: Floats) -> Self:
@@ -19,7 +22,8 @@ class RunningMean:
 
     def merge(self, other: Self) -> Self:
         count = self.count + other.count
-        return type(self)(count, self.means + (other.means - self.means) * other.count / count)
+        sample = self.sample.merge(other.sample) if self.sample and other.sample else other.sample
+        return type(self)(count, self.means + (other.means - self.means) * other.count / count, sample)
 
 
 def user_means(users: Ints, user_count: int, values: Floats) -> Floats:

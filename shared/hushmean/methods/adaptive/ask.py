@@ -21,7 +21,7 @@ def round_cost(spec: StudySpec) -> Fraction:
 
 
 def histogram_questions(study: Study) -> list[HistogramQuestion]:
-    if not study.opening.resolutions:
+    if not study.opening.all_resolutions:
         raise BroadcastError("round 1 needs at least one resolution")
     epsilon = round_cost(study.spec)
     return [
@@ -30,7 +30,7 @@ def histogram_questions(study: Study) -> list[HistogramQuestion]:
             (HistogramProbe(index, HistogramBits.optimal(low, high, resolution.cells, epsilon)),),
         )
         for index, (low, high) in enumerate(study.spec.ranges)
-        for resolution in study.opening.resolutions
+        for resolution in study.opening.all_resolutions
     ]
 
 

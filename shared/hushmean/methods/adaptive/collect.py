@@ -1,7 +1,6 @@
 """The adaptive method on the server: how large round 1 is, what it broadcasts, and what it warns of."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -9,18 +8,21 @@ from hushmean.inference.capping import allow_two_values, measure_capping
 from hushmean.inference.fit import Fit
 from hushmean.inference.shares import Shares
 from hushmean.kinds import Coordinate
-from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, lay_out, lay_whole
+from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, cut, lay_out, lay_whole
 from hushmean.methods.adaptive.locate import ZOOM, guess_distribution
 from hushmean.methods.adaptive.posterior import find_middle, posterior_band
+from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.adaptive.shapes import FINEST, RESOLUTIONS
 from hushmean.methods.evidence import BitCounts
 from hushmean.protocol.broadcast import Opening, Resolution
 from hushmean.protocol.spec import StudySpec
-from hushmean.schema.layout import Layout
+from hushmean.schema.layout import Interval, Layout
+from hushmean.schema.terms import SIDES
 
 _FINER_RESOLUTIONS = {FINEST * ZOOM: 1000, FINEST * ZOOM**2: 2400}
 """For data far narrower than its bounds, each with the size of round 1 that can afford it."""
-_ENDS: tuple[tuple[Literal["lower", "upper"], int], ...] = (("lower", 0), ("upper", -1))
+_MORE_FOR_RANKS = 1.5
+"""A percentile gains more than a mean does from knowing where to look."""
 _PILE_SHARE = 0.05
 _PILE_ERRORS = 4
 _FEWEST_TO_WARN = 10
@@ -29,11 +31,12 @@ _FEWEST_TO_WARN = 10
 def plan_opening(spec: StudySpec) -> Opening:
     information = _information(spec)
     # Round 1 needs to grow far more slowly than the study.
-    share = min(0.3, max(0.02, 600 * (information / 4000) ** 0.4 / information))
+    size = 600 * (information / 4000) ** 0.4 * (_MORE_FOR_RANKS if spec.rules.ranks(spec) else 1)
+    share = min(0.3, max(0.02, size / information))
     weights = dict(zip(RESOLUTIONS, (5, 6, 4), strict=True))
     weights |= {cells: 3 for cells, needed in _FINER_RESOLUTIONS.items() if share * information > needed}
     # The target sits safely under the cohort, whose size is random, so that a right guess never stalls.
-    cohort = share * spec.expected_users
+    cohort = share * spec.expected_reporters
     target = max(cohort / 3, min(0.9 * cohort, cohort - 4 * math.sqrt(cohort)))
     return Opening(
         share=round(share, 4),
@@ -44,23 +47,30 @@ def plan_opening(spec: StudySpec) -> Opening:
 
 def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitCounts]) -> Layout:
     if not coordinate.located:
-        return lay_whole(spec, coordinate, np.array([0.0, 1.0]), COORDINATE_WEIGHT // 3)
+        return Layout(intervals=(Interval(low=0, high=1, weight=COORDINATE_WEIGHT // 3, steps=1),))
+    ranks = spec.rules.ranks(spec)
+    if not histograms and ranks:
+        edges = np.linspace(coordinate.low, coordinate.high, 41).tolist()
+        return Layout(intervals=tuple(cut(edges)), core=20, capped=(0, 39))
     if not histograms:
         return lay_whole(
             spec, coordinate, np.linspace(coordinate.low, coordinate.high, 11), COORDINATE_WEIGHT
         )
     guess = guess_distribution(histograms, partial=spec.rules.may_lack_values)
-    return lay_out(spec, coordinate, guess, _information(spec))
+    if ranks:
+        # A group's or a period's percentile can be well away from that of round 1's users.
+        return lay_out_ranks(coordinate, guess, ranks, 3 if spec.strata > 1 else 1)
+    return lay_out(spec, coordinate, guess, _information(spec) / (spec.periods or 1))
 
 
 def fit_mean(shares: Shares, level: float) -> Fit:
     capping = measure_capping(shares, level)
     if len(shares.means) == 1:
         return Fit(capping.capped, capping)
-    band, middle = posterior_band(shares, level), find_middle(shares)
+    (band, smoothed), middle = posterior_band(shares, level), find_middle(shares)
     if middle in (0, len(shares.means) - 1):
         band = allow_two_values(band, shares, on_lower_bound=middle == 0)
-    return Fit(band, capping)
+    return Fit(band, capping, shares=smoothed)
 
 
 def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]:
@@ -68,7 +78,7 @@ def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) 
     warnings = [
         f"Users pile up at or near the {side} bound. Averages beyond it count as the bound, so the true mean "
         "may lie further that way: widen the bounds. If no value can pass it, say so with hard_limits."
-        for side, end in _ENDS
+        for side, end in zip(SIDES, (0, -1), strict=True)
         if not spec.is_hard(side, bounds) and _is_crowded(shares, histograms, end)
     ]
     low, high = shares.layout.caps
@@ -83,7 +93,7 @@ def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) 
 def _information(spec: StudySpec) -> float:
     """Users for each coordinate, counted as the users that would be as precise at ε = 1."""
     noise_ratio = (1 + 0.06) / (spec.epsilon**-2 + 0.06)  # Sampling error limits what a large ε gains.
-    return spec.expected_users / len(spec.names) * noise_ratio
+    return spec.expected_reporters / len(spec.names) * noise_ratio
 
 
 def _has_a_step(shares: Shares) -> bool:

@@ -43,12 +43,14 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     """`information` is the study's size, in the users that would be as precise at ε = 1."""
     size = (information / 10_000) ** _SIZE_POWER
     # Groups and curves hold more in the core, because one group's mean can be anywhere in the data.
-    tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if spec.strata > 1 else 1)
+    # Arms and periods are much alike, and a wider core would only blur their differences.
+    alike = spec.strata == (spec.periods or 1) or spec.baseline
+    tail = min(0.25, _TAIL_AT_10_000 / size) / (1 if alike else 3)
     low, high = _find_core(coordinate, guess, tail)
     sample = np.array([guess.quantile(probability) for probability in np.arange(0.05, 1, 0.1)])
     span, piece = coordinate.high - coordinate.low, (high - low) / _CORE_PIECES
-    left = _lay_rings(low, coordinate.low, piece, span)[::-1]
-    right = _lay_rings(high, coordinate.high, piece, span)
+    left = lay_rings(low, coordinate.low, piece, span)[::-1]
+    right = lay_rings(high, coordinate.high, piece, span)
 
     def deviation(interval: Interval) -> float:
         """Of one report. The guess says little of its own tails, so there is always some allowance."""
@@ -56,10 +58,10 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
         return float(np.sqrt(mechanism.variance(sample).mean() + mechanism.project(sample).var() + tail / 2))
 
     # Pieces of one step show the shape too. At a large ε, one fine grid is more precise even so.
-    pieces = _cut(np.linspace(low, high, _CORE_PIECES + 1).tolist())
+    pieces = cut(np.linspace(low, high, _CORE_PIECES + 1).tolist())
     whole = best_interval(spec, low, high, round_cost(spec), sample)
     core = [whole] if deviation(whole) < 0.9 * np.mean(list(map(deviation, pieces))) else pieces
-    intervals = [*_cut([*left, low]), *core, *_cut([high, *right])]
+    intervals = [*cut([*left, low]), *core, *cut([high, *right])]
     starts, ends = np.array([(interval.low, interval.high) for interval in intervals]).T
     density = _spread_reports(coordinate, low, high, starts, ends, _FAR_ODDS_AT_10_000 * size)
     weights = density * (ends - starts) / span * list(map(deviation, intervals))
@@ -98,12 +100,14 @@ def _find_core(coordinate: Coordinate, guess: Guess, tail: float) -> tuple[float
     )
 
 
-def _lay_rings(start: float, bound: float, piece: float, span: float) -> list[float]:
+def lay_rings(
+    start: float, bound: float, piece: float, span: float, growing: int = _MOST_GROWING_RINGS
+) -> list[float]:
     """The outer edges of ever wider rings, from `start` to `bound`."""
     if start == bound:
         return []
     room, outward = abs(bound - start), 1 if bound > start else -1
-    growth = max(_RING_GROWTH, (room / piece) ** (1 / _MOST_GROWING_RINGS))
+    growth = max(_RING_GROWTH, (room / piece) ** (1 / growing))
     edges, width, reach = [], piece * growth**0.5, 0.0
     while room - reach > 1.5 * width:
         reach += width
@@ -112,7 +116,7 @@ def _lay_rings(start: float, bound: float, piece: float, span: float) -> list[fl
     return [*edges, bound]
 
 
-def _cut(edges: list[float]) -> list[Interval]:
+def cut(edges: list[float]) -> list[Interval]:
     return [Interval(low=start, high=end, weight=1, steps=1) for start, end in pairwise(edges)]
 
 

@@ -40,6 +40,16 @@ class Guess:
         place = np.quantile(places, belief, weights=self.chances, method="inverted_cdf")
         return self.low + self.width * float(place)
 
+    def sample_quantiles(self, probabilities: Floats) -> Floats:
+        """Each under a shape of its own, taken by its chance in a fixed, well-spread order."""
+        spread = np.arange(len(probabilities)) * 0.7548776662 % 1
+        rows = np.searchsorted(np.cumsum(self.chances), spread * self.chances.sum())
+        piles = self.piles[rows]
+        places = self.shapes.take(rows).quantiles(
+            (probabilities + np.minimum(piles, 0)) / (1 - np.abs(piles))
+        )
+        return self.low + self.width * places
+
 
 def guess_distribution(histograms: list[BitCounts], *, partial: bool) -> Guess:
     """Fit the whole range, then zoom in while the data is narrow and finer histograms exist.

@@ -29,7 +29,8 @@ _UPPER = np.maximum(np.arange(len(SHARES))[:, None] - _WHOLE_STEPS.astype(np.int
 _LOWER = np.maximum(_UPPER - 1, 0)
 
 
-def posterior_band(shares: Shares, level: float) -> Band:
+def posterior_band(shares: Shares, level: float) -> tuple[Band, Floats]:
+    """With each interval's median share."""
     draws, noise = _sample_shares(shares)
     totals = shares.widths @ draws
     tail = max((1 - level) / 2, _RAREST_TAIL)
@@ -40,7 +41,7 @@ def posterior_band(shares: Shares, level: float) -> Band:
     stretch = normal_reach(level) / normal_reach(1 - 2 * tail)  # For levels past the reach of the paths.
     # A posterior mean moves with a measurement by their covariance over the measurement's variance.
     covariances = (draws - draws.mean(axis=1, keepdims=True)) @ (np.clip(totals, least, most) - median)
-    return Band(
+    band = Band(
         shares.low + median,
         (most - least) / (2 * normal_reach(0.95)),
         below * stretch,
@@ -48,6 +49,7 @@ def posterior_band(shares: Shares, level: float) -> Band:
         np.clip(covariances / _PATHS / noise, 0, shares.widths),
         level,
     )
+    return band, np.median(draws, axis=1)
 
 
 def find_middle(shares: Shares) -> int:

@@ -19,7 +19,7 @@ _STEPS_PER_SCALE = 64
 
 
 def plan_opening(spec: StudySpec) -> Opening:
-    return Opening(share=1.0, target=spec.expected_users)
+    return Opening(share=1.0, target=math.ceil(spec.expected_reporters))
 
 
 def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitCounts]) -> Layout:

@@ -1,0 +1,68 @@
+"""An estimate as the analyst reads it, beside what is needed to compare it with others."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hushmean.inference.fit import Band, Capping, Fit
+from hushmean.schema.estimate import Capped, Estimate
+from hushmean.wording import rounded
+
+_UNMEASURED = (
+    "Users more than 3τ from round 1's fullest bin count as 3τ from it, and the paper's method does not "
+    "measure how many they are."
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    estimate: Estimate
+    own: Band
+    """Unclipped, and with only the error that it does not share with other periods."""
+    capped: Band | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, name: str, bounds: tuple[float, float], at: float | None = None) -> "Finding":
+        band, capping = fit.band, fit.capping
+        fields: dict[str, Any] = {"name": name, "std_error": band.std_error, "at": at}
+        if capping is None:
+            return cls(Estimate(**fields, **figures(band), missed=_UNMEASURED), band, band)
+        free_low, free_high = np.clip(capping.limits, *bounds).tolist()
+        estimate = Estimate(
+            **fields,
+            **figures(band, bounds),
+            assumption_free_low=free_low,
+            assumption_free_high=free_high,
+            capped=Capped(
+                low=capping.low, high=capping.high, **figures(capping.capped, (capping.low, capping.high))
+            ),
+            missed=_describe_missed(capping, bounds),
+        )
+        return cls(estimate, fit.own or band, capping.capped)
+
+    def marked(self, **fields: Any) -> "Finding":
+        return replace(self, estimate=self.estimate.model_copy(update=fields))
+
+
+def figures(band: Band, within: tuple[float, float] = (-np.inf, np.inf)) -> dict[str, Any]:
+    numbers = np.clip([band.value, band.low, band.high], *within).tolist()
+    return dict(zip(("value", "ci_low", "ci_high"), numbers, strict=True))
+
+
+def _describe_missed(capping: Capping, bounds: tuple[float, float]) -> str:
+    clauses = []
+    for share, side, cap, verb, bound in (
+        (capping.far_above, "above", capping.high, "raise", bounds[1]),
+        (capping.far_below, "below", capping.low, "lower", bounds[0]),
+    ):
+        if cap != bound:
+            percent, pull = 100 * share, share * abs(bound - cap)
+            clauses.append(
+                f"up to {rounded(percent, percent)}% of users far {side} the cap of "
+                f"{rounded(cap, (capping.high - capping.low) / 10)}, who would {verb} the capped mean by up "
+                f"to {rounded(pull, pull)}"
+            )
+    if not clauses:
+        return "The caps are the bounds, so no user within the bounds could have been missed."
+    return f"The reports cannot rule out {', or '.join(clauses)}."

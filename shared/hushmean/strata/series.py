@@ -1,0 +1,57 @@
+"""A series: each period by itself, its change from the one before, and the slope through all."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from hushmean.inference.finding import Finding, figures
+from hushmean.inference.fit import combine
+from hushmean.inference.reading import Reading
+from hushmean.schema.estimate import Estimate, Figure
+from hushmean.strata.groups import read_groups
+from hushmean.strata.parts import read_part
+from hushmean.strata.sharing import SharedTails
+
+
+def read_series(reading: Reading) -> tuple[list[Estimate], list[Estimate]]:
+    """The periods' estimates, and a slope for each name."""
+    spec, periods, groups = reading.spec, reading.spec.periods or 1, reading.spec.group_count
+    parts = {
+        period: part
+        for period in range(periods)
+        if max(
+            (part := reading.narrow(period * groups, groups, periods * groups, f" in period {period}")).counts
+        )
+    }
+    fit_mean = SharedTails(reading).fit if len(parts) > 1 else reading.fit_mean
+    estimates, by_name = [], defaultdict[str, dict[int, Finding]](dict)
+    for period, part in parts.items():
+        findings = _read_period(replace(part, fit_mean=fit_mean))
+        if not findings:
+            reading.warn(
+                f"Withheld for too few reports: min_reports is {spec.min_reports:,}.", f"period {period}"
+            )
+        for finding in findings:
+            earlier = by_name[finding.estimate.name]
+            change = earlier.get(period - 1) and combine([finding.own, earlier[period - 1].own], [1, -1])
+            earlier[period] = finding
+            marked = finding.marked(period=period, change=change and Figure(**figures(change)))
+            estimates.append(marked.estimate)
+    return estimates, [_fit_slope(series) for series in by_name.values() if len(series) > 1]
+
+
+def _read_period(part: Reading) -> list[Finding]:
+    if not part.spec.groups:
+        return read_part(part)
+    if min(part.counts) < part.spec.min_reports:
+        return []
+    return [each.marked(reports=each.estimate.reports or sum(part.counts)) for each in read_groups(part)]
+
+
+def _fit_slope(series: dict[int, Finding]) -> Estimate:
+    """Of the least-squares line through the periods shown, each counting once."""
+    offsets = np.array(list(series)) - np.mean(list(series))
+    band = combine([each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist())
+    first = next(iter(series.values())).estimate
+    return Estimate(name=first.name, group=first.group, std_error=band.std_error, **figures(band))
