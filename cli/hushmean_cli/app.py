@@ -19,6 +19,7 @@ COMMANDS = {
     "estimate": "Print a study's estimates.",
     "token": "Make, list and revoke access tokens.",
     "backup": "Copy a live SQLite database.",
+    "restore": "Put a backup in a SQLite database's place.",
     "plan": "Work out the interval width, or the users needed.",
     "simulate": "Measure error and coverage on a file, over many trials.",
     "replay": "Play a file through real SDK clients and a real server.",

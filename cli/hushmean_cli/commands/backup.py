@@ -11,7 +11,7 @@ from hushmean_server.storage.backup import back_up
 def command(destination: Path) -> None:
     """Copy the SQLite database that HUSHMEAN_DATABASE_URL names, while the server runs.
 
-    To restore, stop the server and point HUSHMEAN_DATABASE_URL at a copy of the backup.
+    `hushmean restore` puts the copy back.
 
     \b
     Example:

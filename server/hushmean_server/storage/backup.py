@@ -22,15 +22,20 @@ def back_up(database_url: str, destination: Path) -> None:
     if not destination.parent.is_dir():
         raise InputError(f"there is no folder {destination.parent}")
     with tempfile.TemporaryDirectory(dir=destination.parent, prefix=".hushmean-") as folder:
-        draft = Path(folder, "backup")
-        draft.touch(mode=0o600)
-        try:
-            with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(draft)) as copy:
-                live.executescript(DURABLE)  # The last connection to close writes the log into the file.
-                copy.executescript(DURABLE)
-                live.backup(copy)
-                if copy.execute("PRAGMA integrity_check").fetchone() != ("ok",):
-                    raise InputError(f"{source} is damaged, so no backup was made")
-        except sqlite3.Error as error:
-            raise InputError(f"cannot copy {source}: {error}") from None
-        draft.rename(destination)
+        copy_checked(source, Path(folder)).rename(destination)
+
+
+def copy_checked(source: Path, folder: Path) -> Path:
+    """One snapshot of `source`, its write-ahead log included, as a new file in `folder`."""
+    draft = folder / "copy"
+    draft.touch(mode=0o600)
+    try:
+        with closing(sqlite3.connect(source)) as live, closing(sqlite3.connect(draft)) as copy:
+            live.executescript(DURABLE)  # The last connection to close writes the log into the file.
+            copy.executescript(DURABLE)
+            live.backup(copy)
+            if copy.execute("PRAGMA integrity_check").fetchone() != ("ok",):
+                raise InputError(f"{source} is damaged, so no copy was made")
+    except sqlite3.Error as error:
+        raise InputError(f"cannot copy {source}: {error}") from None
+    return draft
