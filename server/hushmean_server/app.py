@@ -44,7 +44,7 @@ def create_app(settings: Settings | None = None, clock: Clock = lambda: datetime
     for refusal in (ProblemError, HTTPException, RequestValidationError, InputError, Exception):
         api.add_exception_handler(refusal, _answer_problem)
     complete_schema(api)
-    return Gateway(api, service, settings.rate_limit)
+    return Gateway(api, service, settings)
 
 
 def admin_token_path(database: Database) -> Path:

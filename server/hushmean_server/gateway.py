@@ -1,9 +1,10 @@
-"""The outermost layer: limits and headers for every request, and the reports route.
+"""The outermost layer: limits and headers for every request, and the devices' routes.
 
-Reports are nearly all of the traffic, so they are answered here, without a framework's routing.
+Polls and reports are nearly all of the traffic, so they are answered here, without a framework's routing.
 """
 
 import re
+from typing import NamedTuple
 
 from fastapi import FastAPI
 from starlette.requests import ClientDisconnect
@@ -14,10 +15,18 @@ from hushmean_server.admission import ACCEPTED
 from hushmean_server.bodies import parse_reports, read_body
 from hushmean_server.limits import Claim, MemoryBudget, RateLimit
 from hushmean_server.logs import log_bug
+from hushmean_server.origins import Headers, Origins, describe_preflight, find_header
 from hushmean_server.problems import ProblemError
 from hushmean_server.service import Service
+from hushmean_server.settings import Settings
 
-_REPORTS_PATH = re.compile(r"/v1/studies/([^/]+)/reports")
+_DEVICE_PATH = re.compile(r"/v1/(?:catalogue|studies/(?P<name>[^/]+)(?P<reports>/reports)?)")
+_READING, _POSTING = ("GET", "HEAD"), ("POST",)
+_JSON = (b"content-type", b"application/json")
+# A proxy may keep a page for a second, which nginx rounds up to two, unless it is about to change.
+_PROXY_SECONDS = 2
+_CACHE_BRIEFLY = (b"cache-control", b"max-age=0, s-maxage=1")
+_DO_NOT_CACHE = (b"cache-control", b"no-cache")
 _UNLIMITED_PATHS = {"/healthz", "/readyz"}
 _REQUEST_BYTES = 16_384
 _PARSED_REPORT_BYTES = 400
@@ -33,28 +42,36 @@ _SECURITY_HEADERS = [
 ]
 
 
+class _DeviceRoute(NamedTuple):
+    methods: tuple[str, ...]
+    name: str
+    """The study's, or empty for the catalogue."""
+
+
 class Gateway:
-    def __init__(self, api: FastAPI, service: Service, rate_limit: float) -> None:
+    def __init__(self, api: FastAPI, service: Service, settings: Settings) -> None:
         self.api, self._service = api, service
-        self._rate_limit = RateLimit(rate_limit) if rate_limit else None
+        self._rate_limit = RateLimit(settings.rate_limit) if settings.rate_limit else None
+        self._origins = Origins(settings.allowed_origins)
         self._memory = MemoryBudget()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.api(scope, receive, send)
-        started = False
+        started, route = False, _find_device_route(scope)
+        granted = self._origins.grant(scope) if route else []
 
         async def send_counted(message: Message) -> None:
             nonlocal started
             if message["type"] == "http.response.start":
                 started = True
                 self._service.metrics.responses(message["status"]).inc()
-                message["headers"] = [*message["headers"], *_SECURITY_HEADERS]
+                message["headers"] = [*message["headers"], *granted, *_SECURITY_HEADERS]
             await send(message)
 
         claim = Claim(self._memory)
         try:
-            await self._route(scope, receive, send_counted, claim)
+            await self._route(route, scope, receive, send_counted, claim)
         except ProblemError as problem:
             await problem.to_response()(scope, receive, send_counted)
         except ClientDisconnect:
@@ -66,23 +83,61 @@ class Gateway:
         finally:
             claim.release()
 
-    async def _route(self, scope: Scope, receive: Receive, send: Send, claim: Claim) -> None:
+    async def _route(
+        self, route: _DeviceRoute | None, scope: Scope, receive: Receive, send: Send, claim: Claim
+    ) -> None:
+        method = scope["method"]
+        if route and method == "OPTIONS":  # Before the limits, whose refusal a page could not read here.
+            return await _reply(send, 204, describe_preflight(route.methods))
         if scope["path"] not in _UNLIMITED_PATHS:
             if self._rate_limit:
                 self._rate_limit.admit((scope["client"] or ("",))[0])
             claim.grow_to(_REQUEST_BYTES)
-        posted = scope["method"] == "POST"
-        body = await read_body(scope, receive, claim) if posted else b""
-        if not (match := _REPORTS_PATH.fullmatch(scope["path"])):
-            return await self.api({**scope, "body": body}, receive, send)
-        if not posted:
-            raise ProblemError(405, "reports are sent with POST", {"Allow": "POST"})
+        body = await read_body(scope, receive, claim) if method == "POST" else b""
+        if route and method == "POST":
+            self._origins.check_sender(scope)
+            return await self._take_reports(route.name, body, send, claim)
+        if route:
+            return await self._show(route.name, scope, send)
+        if (match := _DEVICE_PATH.fullmatch(scope["path"])) and (match["reports"] or not match["name"]):
+            allowed = ", ".join(_POSTING if match["reports"] else _READING)
+            raise ProblemError(405, f"this route takes {allowed}", {"Allow": allowed})
+        # HEAD is GET, whose body uvicorn then leaves out.
+        return await self.api(
+            {**scope, "body": body, "method": "GET" if method == "HEAD" else method}, receive, send
+        )
+
+    async def _show(self, name: str, scope: Scope, send: Send) -> None:
+        shelf = self._service.shelf
+        page = await (shelf.read_study(name) if name else shelf.read_catalogue())
+        lasts = page.until - self._service.clock().timestamp() > _PROXY_SECONDS
+        headers = [(b"etag", page.etag), _CACHE_BRIEFLY if lasts else _DO_NOT_CACHE]
+        if (held := find_header(scope, b"if-none-match")) == b"*" or page.etag in held:
+            return await _reply(send, 304, headers)
+        return await _reply(send, 200, headers, page.body)
+
+    async def _take_reports(self, name: str, body: bytes, send: Send, claim: Claim) -> None:
+        """The body is JSON whatever its Content-Type says: as text/plain, it needs no preflight."""
         # Claimed before parsing, so that an overloaded server does not spend its time on what it refuses.
         claim.grow_to(_REQUEST_BYTES + 2 * len(body) + _PARSED_REPORT_BYTES * min(body.count(b"{"), 1000))
-        reply = _render(await self._service.ingest.submit(match[1], parse_reports(body)))
-        headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(reply))]
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        return await send({"type": "http.response.body", "body": reply})
+        await _reply(send, 200, [], _render(await self._service.ingest.submit(name, parse_reports(body))))
+
+
+def _find_device_route(scope: Scope) -> _DeviceRoute | None:
+    """That a request is for, or that a preflight asks about."""
+    if not (match := _DEVICE_PATH.fullmatch(scope["path"])):
+        return None
+    method, methods = scope["method"], _POSTING if match["reports"] else _READING
+    if method == "OPTIONS":
+        method = find_header(scope, b"access-control-request-method").decode("latin-1")
+    return _DeviceRoute(methods, match["name"] or "") if method in methods else None
+
+
+async def _reply(send: Send, status: int, headers: Headers, body: bytes = b"") -> None:
+    if body:
+        headers = [*headers, _JSON, (b"content-length", b"%d" % len(body))]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})
 
 
 def _render(results: list[Result]) -> bytes:

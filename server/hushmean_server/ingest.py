@@ -71,7 +71,9 @@ class Ingest:
         except Exception as error:
             for waiting in group:
                 if not waiting.receipt.cancelled():
-                    waiting.receipt.set_exception(_detach(error))
+                    waiting.receipt.set_exception(
+                        error.detach() if isinstance(error, ProblemError) else error
+                    )
             return
         start = 0
         for waiting in group:
@@ -85,8 +87,3 @@ class Ingest:
             receipt = admit(self._database, name, items, self._clock())
         self._metrics.count_results(receipt.results or [])
         return receipt
-
-
-def _detach(error: Exception) -> Exception:
-    """A refusal without its traceback, which would keep the whole group's reports in memory."""
-    return ProblemError(error.status, str(error), error.headers) if isinstance(error, ProblemError) else error

@@ -13,8 +13,8 @@ def log(event: str, level: int = logging.INFO, **facts: object) -> None:
     _logger.log(level, event, extra={"facts": facts})
 
 
-def log_bug(event: str) -> None:
-    _logger.exception(event)
+def log_bug(event: str, **facts: object) -> None:
+    _logger.exception(event, extra={"facts": facts})
 
 
 class JsonFormatter(logging.Formatter):

@@ -1,4 +1,4 @@
-"""The parts of the OpenAPI document that FastAPI cannot see: bodies, problems and the reports route."""
+"""The parts of the OpenAPI document that FastAPI cannot see: bodies, problems and the devices' routes."""
 
 from functools import cache
 from typing import Any
@@ -42,17 +42,54 @@ def complete_schema(api: FastAPI) -> None:
         _, models = models_json_schema([(model, "validation") for model in _MODELS], ref_template=_REFERENCE)
         document["components"]["schemas"] |= models["$defs"]
         document["paths"]["/v1/studies/{name}/reports"] = {"post": _REPORTS_OPERATION}
+        document["paths"]["/v1/studies/{name}"]["get"] = _STUDY_OPERATION
+        document["paths"]["/v1/catalogue"] = {"get": _CATALOGUE_OPERATION}
+        document["components"]["schemas"]["Catalogue"] = _CATALOGUE
         return document
 
     api.openapi = schema  # type: ignore[method-assign]
 
 
+def _describe_reading(model: str) -> dict[str, Any]:
+    content = {"application/json": {"schema": {"$ref": _REFERENCE.format(model=model)}}}
+    found = {"200": {"description": "At most a second old.", "content": content}}
+    return {
+        "tags": ["studies"],
+        "responses": {**found, "304": {"description": "Unchanged."}, **COMMON_RESPONSES},
+    }
+
+
+_NAME = {"name": "name", "in": "path", "required": True, "schema": {"type": "string"}}
+_IF_NONE_MATCH = {"name": "if-none-match", "in": "header", "required": False, "schema": {"type": "string"}}
+_CATALOGUE = {
+    "title": "Catalogue",
+    "type": "object",
+    "required": ["studies", "closed"],
+    "properties": {
+        "studies": {"type": "array", "items": {"$ref": _REFERENCE.format(model="Study")}},
+        "closed": {"type": "array", "items": {"type": "string"}},
+    },
+}
+_CATALOGUE_OPERATION = {
+    "operationId": "read_catalogue",
+    "summary": "Read Catalogue",
+    "description": "For anyone, and the same for all: each study that is not closed, and the others' names.",
+    "parameters": [_IF_NONE_MATCH],
+    **_describe_reading("Catalogue"),
+}
+_STUDY_OPERATION = {
+    "operationId": "read_study_v1_studies__name__get",
+    "summary": "Read Study",
+    "description": "For anyone: the spec, the state and the broadcast.",
+    "parameters": [_NAME, _IF_NONE_MATCH],
+    **_describe_reading("Study"),
+}
 _REPORTS_OPERATION = {
     "operationId": "submit_reports",
     "tags": ["studies"],
     "summary": "Submit Reports",
     "description": "For devices. A result for each report, in order, sent once the reports are on disk.",
-    "parameters": [{"name": "name", "in": "path", "required": True, "schema": {"type": "string"}}],
+    "parameters": [_NAME],
     "responses": {"200": {"description": "Each report's result.", **_content(Results)}, **COMMON_RESPONSES},
     **takes(Batch),
 }

@@ -15,6 +15,10 @@ class ProblemError(HushmeanError):
         super().__init__(detail)
         self.status, self.headers = status, headers or {}
 
+    def detach(self) -> "ProblemError":
+        """A copy for one of many waiting requests, without the traceback and all that it keeps in memory."""
+        return ProblemError(self.status, str(self), self.headers)
+
     def to_response(self) -> Response:
         # A detail may quote a field's name, which may hold half of a surrogate pair.
         detail = str(self).encode(errors="replace").decode()

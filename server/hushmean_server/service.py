@@ -10,8 +10,9 @@ from hushmean_server.access import Access
 from hushmean_server.ingest import Ingest
 from hushmean_server.logs import log, log_bug
 from hushmean_server.metrics import Metrics
-from hushmean_server.problems import UnavailableError
+from hushmean_server.problems import ProblemError, UnavailableError
 from hushmean_server.rounds import Clock, Rounds
+from hushmean_server.shelf import Shelf
 from hushmean_server.storage.database import Database
 
 Answer = TypeVar("Answer")
@@ -26,6 +27,7 @@ class Service:
         self.metrics = Metrics()
         self.access = Access(database, admin_token)
         self.rounds = Rounds(database, clock)
+        self.shelf = Shelf(database, self.rounds, clock)
         self.ingest = Ingest(database, self.rounds, self.metrics, clock)
         self._analyst = ThreadPoolExecutor(1, thread_name_prefix="hushmean-analyst")
         self._waiting_analyses = 0
@@ -50,6 +52,7 @@ class Service:
             stopping.set()
             await self.ingest.close()
             await sweeper
+            await self.shelf.close()
             self._analyst.shutdown(cancel_futures=True)
             self.database.close()
             log("stopped")
@@ -57,8 +60,9 @@ class Service:
     async def _sweep_until(self, stopping: asyncio.Event) -> None:
         while not stopping.is_set():
             try:
-                await asyncio.to_thread(self.rounds.sweep)
-            except UnavailableError:
+                await self.shelf.sweep()
+                await asyncio.to_thread(self.rounds.finish_purges)
+            except ProblemError:
                 pass  # Logged where it happened.
             except Exception:
                 log_bug("sweep failed")

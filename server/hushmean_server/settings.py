@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
@@ -9,6 +10,7 @@ from typing import Self
 from hushmean.errors import InputError
 
 ADMIN_TOKEN_FILE = "hushmean-admin.token"
+_ORIGIN = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]*)://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?/?")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Settings:
     """Requests a second from one address, for each worker. 0 turns the limit off."""
     trusted_proxies: str = ""
     """Whose X-Forwarded-For header names the client."""
+    allowed_origins: tuple[str, ...] = ()
+    """The web pages that may act as devices. With none listed, any may."""
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
@@ -40,4 +44,19 @@ class Settings:
             admin_token=read("ADMIN_TOKEN") or None,
             rate_limit=rate_limit,
             trusted_proxies=read("TRUSTED_PROXIES"),
+            allowed_origins=_parse_origins(read("ALLOWED_ORIGINS")),
         )
+
+
+def _parse_origins(text: str) -> tuple[str, ...]:
+    """As a browser spells them: in lower case, with no path and no default port."""
+    origins = []
+    for entry in [] if text == "*" else text.replace(",", " ").split():
+        if not (match := _ORIGIN.fullmatch(entry.lower())):
+            raise InputError(
+                f"HUSHMEAN_ALLOWED_ORIGINS has {entry!r}; list origins such as https://app.example, with "
+                "commas, in ASCII and with no path or wildcard"
+            )
+        default_port = {"http": ":80", "https": ":443"}.get(match["scheme"], "")
+        origins.append(match[0].removesuffix("/").removesuffix(default_port))
+    return tuple(origins)

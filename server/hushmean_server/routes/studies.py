@@ -1,9 +1,8 @@
-"""Creating, reading, advancing and deleting studies."""
+"""Creating, listing, advancing and deleting studies."""
 
-import hashlib
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Query, Response
 
 from hushmean.methods.collector import open_study
 from hushmean.methods.slots import measure_demand
@@ -31,7 +30,7 @@ def create_study(service: Services, body: Body, response: Response) -> CreatedSt
             StudySpec,
             spec.model_copy(update={"opens_at": now.replace(microsecond=0)}).model_dump_json().encode(),
         )
-    with service.database.write() as connection:
+    with service.rounds.change() as connection:
         studies.hold_creation(connection)
         row = studies.insert(connection, open_study(spec, studies.list_claims(connection)), now)
         claims = studies.list_claims(connection)
@@ -62,16 +61,6 @@ def list_studies(
         left_out=len(page) - len(listed),
         demand=measure_demand(claims),
     )
-
-
-@router.get("/{name}", response_model=Study, responses={304: {"description": "Unchanged."}})
-def read_study(service: Services, name: str, if_none_match: Annotated[str, Header()] = "") -> Response:
-    """For anyone: the spec, the state and the broadcast."""
-    body = service.rounds.settle(name).view(service.clock()).model_dump_json().encode()
-    headers = {"ETag": f'"{hashlib.sha256(body).hexdigest()[:32]}"', "Cache-Control": "no-cache"}
-    if headers["ETag"] in if_none_match or if_none_match == "*":
-        return Response(status_code=304, headers=headers)
-    return Response(body, headers=headers, media_type="application/json")
 
 
 @router.post("/{name}/advance", dependencies=[allow("admin")])

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,6 +19,19 @@ from hushmean_server.storage import tables
 from hushmean_server.storage.tables import studies
 
 _BY_NAME = sa.select(studies).where(studies.c.name == sa.bindparam("name"))
+_SURVEY = sa.text(
+    "SELECT id, state, created_at, CASE WHEN state = 'locating' THEN "
+    "(SELECT sum(reports) FROM tallies WHERE study_id = studies.id AND round = 1) END FROM studies"
+)
+_AT_ONCE = 500
+
+
+class Version(NamedTuple):
+    """Tells a row from every other, and from its own earlier states."""
+
+    id: int
+    state: State
+    created_at: float
 
 
 class StudyRow(NamedTuple):
@@ -28,6 +42,10 @@ class StudyRow(NamedTuple):
     state: State
     broadcast: str | None
     created_at: float
+
+    @property
+    def version(self) -> Version:
+        return Version(self.id, self.state, self.created_at)
 
     def view(self, now: datetime) -> Study:
         spec = self.parse(accepting=True).spec
@@ -62,9 +80,11 @@ def insert(connection: Connection, study: Study, now: datetime) -> StudyRow:
         broadcast=study.broadcast and study.broadcast.model_dump_json(),
         created_at=now.timestamp(),
     )
-    if (row := connection.execute(statement.on_conflict_do_nothing().returning(studies)).first()) is None:
+    if not connection.execute(
+        statement.on_conflict_do_nothing().execution_options(preserve_rowcount=True)
+    ).rowcount:
         raise ProblemError(409, f"study {study.name!r} exists, and a spec never changes; choose another name")
-    return StudyRow(*row)
+    return find(connection, study.name)
 
 
 def find(connection: Connection, name: str) -> StudyRow:
@@ -101,8 +121,20 @@ def list_page(connection: Connection, after: str, limit: int) -> list[StudyRow]:
     return [StudyRow(*row) for row in connection.execute(query)]
 
 
-def list_open(connection: Connection) -> list[str]:
-    return list(connection.scalars(sa.select(studies.c.name).where(studies.c.state != "closed")))
+def survey(connection: Connection) -> dict[Version, int]:
+    """Every study, with its number of reports if it is in round 1."""
+    rows = connection.execute(_SURVEY).all()
+    return {Version(key, state, created_at): int(count or 0) for key, state, created_at, count in rows}
+
+
+def load(connection: Connection, ids: Sequence[int]) -> list[StudyRow]:
+    return [
+        StudyRow(*row)
+        for start in range(0, len(ids), _AT_ONCE)
+        for row in connection.execute(
+            sa.select(studies).where(studies.c.id.in_(ids[start : start + _AT_ONCE]))
+        )
+    ]
 
 
 def list_claims(connection: Connection) -> list[Claim]:
