@@ -1,4 +1,4 @@
-"""What the model examples share: a temporary server, and a crowd of devices to take a study through it."""
+"""What the examples share: a temporary server, and a crowd of devices to take a study through it."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -25,4 +25,4 @@ def run_study(spec: StudySpec, use_app: Callable[[Client], None]) -> None:
             analyst.advance_study(spec.name)
         for device in devices:
             device.sync(spec.name)
-        print_estimates(analyst.get_estimate(spec.name))
+        print_estimates(analyst.get_estimate(spec.name), spec=spec)

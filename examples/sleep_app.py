@@ -1,5 +1,6 @@
-"""A tiny sleep diary that embeds the SDK. It needs a server with a study named "sleep" (docs/tutorial.md).
+"""A tiny sleep diary that embeds the SDK. It collects for a week, and then reports that week's average once.
 
+hushmean study create sleep --epsilon 1 --bounds 0 24 --expected-users 5000 --period week --periods 1
 python examples/sleep_app.py log 7.5
 python examples/sleep_app.py privacy
 python examples/sleep_app.py opt-out
@@ -24,6 +25,7 @@ def main() -> None:
     with Client(options.server, state=options.state, max_epsilon=2.0) as client:
         if options.action == "log":
             client.record("sleep", options.hours)
+            # Sync every time. The study's one period holds the report back until the week is over.
             print(f"{client.sync('sleep')}: {client.reason('sleep')}")
         elif options.action == "opt-out":
             client.opt_out()

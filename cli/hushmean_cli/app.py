@@ -10,12 +10,12 @@ from pydantic import ValidationError
 
 from hushmean import __version__
 from hushmean.errors import HushmeanError
-from hushmean.protocol.explain import explain
+from hushmean_cli.mistakes import SuggestingGroup, explain_options
 
 COMMANDS = {
     "demo": "Watch a whole study run on real flight delays.",
     "serve": "Run the server and its dashboard.",
-    "study": "Create, list, show, advance or delete studies.",
+    "study": "Create, list, show, advance, close or delete studies.",
     "estimate": "Print a study's estimates.",
     "token": "Make, list and revoke access tokens.",
     "backup": "Copy a live SQLite database.",
@@ -29,7 +29,7 @@ COMMANDS = {
 }
 
 
-class LazyGroup(click.Group):
+class LazyGroup(SuggestingGroup):
     """Imports a command when it is called, so that none pays for another's libraries."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -71,7 +71,7 @@ def run(arguments: Sequence[str]) -> int:
     except click.Abort:
         return _fail("interrupted", 130)
     except ValidationError as error:
-        return _fail(explain(error.errors()))
+        return _fail(explain_options(error))
     except BrokenPipeError:
         # Python flushes standard output again on exit, which would fail a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,30 +1,55 @@
-"""Options that several commands share."""
+"""The options that describe a study, which several commands share."""
 
 import functools
-import os
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import click
 
-from hushmean.errors import InputError
-from hushmean_client.analyst import Analyst
-from hushmean_client.transport import check_url, is_loopback
-from hushmean_server.settings import ADMIN_TOKEN_FILE
+from hushmean.kinds import KINDS
 
 Command = Callable[..., Any]
-DEFAULT_SERVER = "http://127.0.0.1:8000"
+
+PERIOD_METAVAR = "day|week|month|SECONDS"
 
 
 def combine(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     return lambda command: functools.reduce(lambda inner, wrap: wrap(inner), reversed(decorators), command)
 
 
+def read_period(_: click.Context, __: click.Parameter, text: str | None) -> str | int | None:
+    if text is None or text in ("day", "week", "month"):
+        return text
+    if re.fullmatch(r"[1-9][0-9]{0,8}", text):
+        return int(text)
+    raise click.BadParameter("must be day, week, month or a whole number of seconds")
+
+
+def time_option(flag: str, meaning: str) -> Callable[[Command], Command]:
+    return click.option(
+        flag,
+        metavar="TIME",
+        callback=lambda _, __, text: text and re.sub(r"^\d{4}-\d\d-\d\d$", r"\g<0>T00:00:00Z", text),
+        help=f"{meaning} Such as 2030-01-31T12:00:00Z, or 2030-01-31 for that day's start in UTC.",
+    )
+
+
 epsilon_option = click.option(
     "--epsilon", type=float, required=True, metavar="E", help="What each user spends."
 )
+percentile_option = click.option(
+    "--percentile",
+    "percentiles",
+    type=float,
+    multiple=True,
+    metavar="P",
+    help="For --kind percentiles: 50 is the median. Repeatable.",
+)
+sample_option = click.option(
+    "--sample", type=float, metavar="SHARE", help="The share of devices that take part, such as 0.25."
+)
+unit_option = click.option("--unit", help="Shown with the figures, such as ms.")
 method_options = combine(
     click.option("--method", type=click.Choice(["adaptive", "paper"]), default="adaptive", show_default=True),
     click.option("--tau", type=float, metavar="T", help="The concentration radius, for --method paper."),
@@ -32,19 +57,37 @@ method_options = combine(
 )
 spec_options = combine(
     epsilon_option,
+    click.option("--kind", type=click.Choice(list(KINDS)), help="A share is yes or no.  [default: mean]"),
     click.option(
         "--bounds",
         type=(float, float),
         multiple=True,
-        required=True,
         metavar="LO HI",
-        help="A generous range for a user's average. Repeat it to give each column or coefficient its own.",
+        help="A generous range for a user's value. Repeat it to give each column or coefficient its own. "
+        "A share and categories take none.",
     ),
     click.option(
         "--hard-limits",
         type=click.Choice(["lower", "upper", "both", "none"]),
         help="The bounds that no value can pass.  [default: a bound of 0]",
     ),
+    percentile_option,
+    click.option(
+        "--of",
+        type=click.Choice(["observations", "averages"]),
+        help="What the percentiles are of. Each user counts once.  [default: observations]",
+    ),
+    click.option(
+        "--category",
+        "categories",
+        multiple=True,
+        metavar="LABEL",
+        help="For --kind categories. Any label not named counts as other. Repeatable.",
+    ),
+    click.option("--baseline", metavar="LABEL", help="Makes the groups arms, each compared with this one."),
+    sample_option,
+    click.option("--title", help="For people."),
+    unit_option,
     method_options,
     click.option(
         "--min-reports", type=int, metavar="N", help="Reports needed for an estimate.  [default: 30]"
@@ -57,60 +100,27 @@ spec_options = combine(
 )
 
 
-def spec_fields(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were given, as a spec's fields."""
+def given_fields(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, once they hold all that their kind needs."""
     fields = {name: value for name, value in options.items() if value is not None and value != ()}
-    if len(fields["bounds"]) == 1:
-        [fields["bounds"]] = fields["bounds"]
+    kind = fields.get("kind", "mean")
+    for name, flag in (("percentiles", "--percentile"), ("categories", "--category")):
+        if name in fields and kind != name:
+            raise click.UsageError(f"{flag} goes with --kind {name}")
+    if kind == "percentiles" and "percentiles" not in fields:
+        raise click.UsageError("--kind percentiles needs --percentile, as in --percentile 50 --percentile 90")
+    if "bounds" in fields and "bounds" not in KINDS[kind].takes:
+        raise click.UsageError(f"--kind {kind} takes no --bounds; leave them out")
+    if "bounds" not in fields and "bounds" in KINDS[kind].takes:
+        raise click.UsageError(
+            "give --bounds LO HI, a generous range for a user's value; "
+            "only --kind share and --kind categories need none"
+        )
     return fields
 
 
-@dataclass(frozen=True)
-class Remote:
-    """A server, and how to reach it."""
-
-    url: str
-    token: str | None = field(repr=False)
-    insecure: bool = False
-
-    def connect(self) -> Analyst:
-        try:
-            host = check_url(self.url, self.insecure).host
-        except InputError as error:
-            raise InputError(str(error).replace("allow_insecure_http=True", "--insecure")) from None
-        token = self.token
-        # The file belongs to a server on this machine, so it is never sent to another.
-        if token is None and is_loopback(host) and os.access(ADMIN_TOKEN_FILE, os.R_OK):
-            token = Path(ADMIN_TOKEN_FILE).read_text().strip()
-        return Analyst(self.url, token, allow_insecure_http=self.insecure)
-
-
-access_options = combine(
-    click.option(
-        "--token",
-        envvar=["HUSHMEAN_TOKEN", "HUSHMEAN_ADMIN_TOKEN"],
-        show_envvar=True,
-        help=f"For a server on this machine, the default is what ./{ADMIN_TOKEN_FILE} holds.",
-    ),
-    click.option("--insecure", is_flag=True, help="Allow plain HTTP to another machine."),
-)
-
-
-def with_analyst(command: Command) -> Command:
-    """Adds the options that name a server, and passes the command a connected `analyst`."""
-
-    @click.option(
-        "--server",
-        metavar="URL",
-        envvar="HUSHMEAN_SERVER",
-        default=DEFAULT_SERVER,
-        show_default=True,
-        show_envvar=True,
-    )
-    @access_options
-    @functools.wraps(command)
-    def connected(server: str, token: str | None, insecure: bool, **arguments: Any) -> Any:
-        with Remote(server, token, insecure).connect() as analyst:
-            return command(analyst, **arguments)
-
-    return connected
+def spec_fields(options: dict[str, Any]) -> dict[str, Any]:
+    fields = given_fields(options)
+    if len(fields.get("bounds", ())) == 1:
+        [fields["bounds"]] = fields["bounds"]
+    return fields

@@ -1,14 +1,13 @@
-"""Results as text. Whatever a label holds, it stays text in a terminal and in a spreadsheet."""
+"""Results as text. Whatever a label holds, it stays text in a terminal."""
 
-import csv
-import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import click
 
-from hushmean.schema.estimate import Capped, Estimate, EstimateDocument
+from hushmean.protocol.spec import StudySpec
+from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import check_level, printable
-from hushmean.wording import list_some, rounded
+from hushmean_cli.tables import Row, Tables
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 level_option = click.option(
@@ -20,12 +19,6 @@ level_option = click.option(
     help="The intervals' confidence level.",
 )
 
-_CSV_COLUMNS = [
-    *(name for name in Estimate.model_fields if name != "capped"),
-    *(f"capped_{name}" for name in Capped.model_fields),
-]
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
-
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     lines = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
@@ -34,79 +27,31 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
         click.echo("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
+def print_tables(*tables: Sequence[Row]) -> None:
+    """An empty table or column is left out. Each table's fullest row sets the order of its columns."""
+    for index, rows in enumerate(filter(None, tables)):
+        columns = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
+        header = [name for name in columns if any(row.get(name) for row in rows)]
+        click.echo("\n" * (index > 0), nl=False)
+        print_table(header, [[row.get(name) or "-" for name in header] for row in rows])
+
+
 def print_warnings(warnings: Sequence[str]) -> None:
     for warning in warnings:
         click.echo(f"warning: {printable(warning)}", err=True)
 
 
-def print_estimates(document: EstimateDocument, truth: dict[str, float] | None = None) -> None:
-    reports = document.reports
-    click.echo(
-        f"{printable(document.study)}: {document.state}, ε = {document.epsilon:g}, "
-        f"{reports.round1:,} reports in round 1 and {reports.round2:,} in round 2"
-    )
-    rows = []
-    for each in document.estimates:
-        true = [rounded(truth[each.name], each.std_error)] if truth and each.name in truth else []
-        rows.append([*_describe(each), *(true or ["-"] if truth else [])])
-    if rows:
-        header = ["name", "estimate", "std error", f"{document.level * 100:g}% interval", "assumption-free"]
-        print_table([*header, *(["truth"] if truth else [])], rows)
-    _print_capped(document)
+def print_estimates(
+    document: EstimateDocument, truth: Mapping[str, float] | None = None, spec: StudySpec | None = None
+) -> None:
+    """`truth` is by each estimate's key. `spec` gives the title, the unit and the dates."""
+    reports, tables = document.reports, Tables(document, truth or {}, spec)
+    counts = f"{reports.round1:,} reports in round 1 and {reports.round2:,} in round 2"
+    if spec and spec.rules.rounds == 1:
+        counts = f"{reports.round2:,} reports"
+    title = f" ({spec.title})" if spec and spec.title else ""
+    click.echo(printable(f"{document.study}{title}: {document.state}, ε = {document.epsilon:g}, {counts}"))
+    print_tables(tables.list_levels(), tables.list_differences(), tables.list_slopes(), tables.list_capped())
+    for index, note in enumerate(tables.list_notes()):
+        click.echo("\n" * (index == 0) + printable(note))
     print_warnings(document.warnings)
-
-
-def _print_capped(document: EstimateDocument) -> None:
-    rows = [
-        [
-            each.name,
-            rounded(capped.value, each.std_error),
-            _span(capped.ci_low, capped.ci_high, each),
-            _span(capped.low, capped.high, each),
-        ]
-        for each in document.estimates
-        if (capped := each.capped)
-    ]
-    if rows:
-        click.echo()
-        print_table(["name", "capped mean", f"{document.level * 100:g}% interval", "caps"], rows)
-    said: dict[str, list[str]] = {}
-    for each in document.estimates:
-        if each.missed:
-            said.setdefault(each.missed, []).append(each.name)
-    for index, (text, names) in enumerate(said.items()):
-        about = f"{list_some(names)}: " if len(document.estimates) > 1 else ""
-        click.echo("\n" * (index == 0) + printable(about + text))
-
-
-def estimates_as_csv(document: EstimateDocument) -> str:
-    text = io.StringIO()
-    # Quoted, so that a spreadsheet set to split on semicolons does not start a cell inside a label.
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    text.write(",".join(_CSV_COLUMNS) + "\n")
-    for each in document.estimates:
-        cells = dict(each) | {f"capped_{name}": number for name, number in each.capped or ()}
-        row = (cells.get(name) for name in _CSV_COLUMNS)
-        writer.writerow(_keep_text(cell) if isinstance(cell, str) else cell for cell in row)
-    return text.getvalue()
-
-
-def _keep_text(cell: str) -> str:
-    cell = printable(cell)
-    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
-
-
-def _span(low: float | None, high: float | None, of: Estimate) -> str:
-    if low is None or high is None:
-        return "-"
-    return f"{rounded(low, of.std_error)} to {rounded(high, of.std_error)}"
-
-
-def _describe(each: Estimate) -> list[str]:
-    return [
-        each.name,
-        rounded(each.value, each.std_error),
-        rounded(each.std_error, each.std_error),
-        _span(each.ci_low, each.ci_high, each),
-        _span(each.assumption_free_low, each.assumption_free_high, each),
-    ]

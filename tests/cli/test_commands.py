@@ -8,19 +8,12 @@ import pytest
 from hushmean import __version__
 from hushmean.protocol.report import WIRE_ZERO
 from hushmean_cli.app import COMMANDS
-from hushmean_cli.options import Remote
+from hushmean_cli.remote import Remote
 from hushmean_client.analyst import Analyst, ApiError
 from tests.support.builders import run_trials, value_report
-from tests.support.servers import TOKEN, free_port
+from tests.support.servers import free_port
 
 STUDY = ["--epsilon", 1, "--bounds", -10, 10]
-
-
-@pytest.fixture
-def server(api, monkeypatch):
-    monkeypatch.setenv("HUSHMEAN_SERVER", api.url)
-    monkeypatch.setenv("HUSHMEAN_ADMIN_TOKEN", TOKEN)
-    return api
 
 
 @pytest.fixture
@@ -86,6 +79,7 @@ def test_the_token_file_goes_to_this_machine_only(tmp_path, monkeypatch):
         assert (near._headers, far._headers) == ({"Authorization": "Bearer secret"}, {})
 
 
+@pytest.mark.slow
 def test_simulate_is_repeatable_and_covers_at_the_item_level(hushmean, file):
     arguments = ["simulate", *file, *STUDY, "--users", 5000, "--seed", 1, "--trials"]
     result = json.loads(hushmean(*arguments, 100, "--json"))
@@ -97,6 +91,7 @@ def test_simulate_is_repeatable_and_covers_at_the_item_level(hushmean, file):
     assert all(word in hushmean(*arguments, 2) for word in ("error", "bias", "coverage", "width"))
 
 
+@pytest.mark.slow
 def test_plan_agrees_with_simulation_and_with_itself(hushmean):
     arguments = ["plan", *STUDY, "--spread", 1, "--json"]
     width = json.loads(hushmean(*arguments, "--users", 20_000))["width"]

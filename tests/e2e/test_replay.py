@@ -1,23 +1,26 @@
 """Real SDK clients and a real server. Their noise cannot be seeded, so each bound is set by false alarms."""
 
 import json
+import re
 import subprocess
 import sys
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import ks_2samp
+from scipy.stats import binomtest, ks_2samp
 
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.intake import Gate, Submission
 from hushmean.protocol.report import Report
 from hushmean.simulation.trial import play_round
 from hushmean_cli.commands.demo import FLIGHTS
+from hushmean_client import Client
 from tests.support.builders import PAPER, locating, measuring
 from tests.support.mock_server import MockServer
-from tests.support.servers import TOKEN
+from tests.support.servers import TOKEN, wait_until
 from tests.support.stats import FALSE_ALARM
 
 USERS = 400
@@ -40,13 +43,22 @@ def file(tmp_path):
         "x": x,
         "site": np.where(user % 2, "north", "=south"),
         "age": user * 37 % 101,
+        "skewed": np.where(x == 2, 9, 0),
+        "on": user % 2 == 1,
+        "theme": np.where(user % 2, "暗い", "sepia"),
     }
     pd.DataFrame(columns).to_csv(tmp_path / "panel.csv", index=False)
     return tmp_path / "panel.csv"
 
 
-@pytest.mark.parametrize("method", ["adaptive", "paper"])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "method"),
+    [
+        *((kind, "adaptive") for kind in KINDS),
+        ("mean", "paper"),
+        *(pytest.param(kind, "paper", marks=pytest.mark.slow) for kind in KINDS if kind != "mean"),
+    ],
+)
 def test_each_kind_over_a_real_server(hushmean, file, kind, method):
     extra, truth = KINDS[kind]
     tau = ["--tau", 8 if kind == "curve" else 1] if method == "paper" else []
@@ -77,6 +89,93 @@ def test_each_kind_over_a_real_server(hushmean, file, kind, method):
     )
 
 
+@pytest.mark.parametrize(
+    ("arguments", "truth", "tolerance"),
+    [
+        (
+            "skewed --bounds -10 10 --kind percentiles --percentile 30 --percentile 90",
+            {"p30": 0, "p90": 9},
+            2,
+        ),
+        ("skewed --bounds -10 10 --kind percentiles --percentile 50 --of averages", {"p50": 3}, 2),
+        (
+            "theme --kind categories --category 暗い --category light",
+            {"暗い": 0.5, "light": 0, "other": 0.5},
+            0.05,
+        ),
+        ("on --kind share", {"value": 0.5}, 0.05),
+        (
+            "on --kind share --group site --baseline north",
+            {"value": 0.5, "value[=south]": 0, "value[north]": 1, "difference[=south]": -1},
+            0.05,
+        ),
+    ],
+    ids=["observations", "averages", "categories", "share", "arms"],
+)
+def test_each_everyday_question_over_a_real_server(hushmean, file, arguments, truth, tolerance):
+    """At this ε a report is almost never changed, and each percentile lies well inside a pile."""
+    arguments = [file, "--user", "id", "--epsilon", 20, "--json", "--value", *arguments.split()]
+    document = json.loads(hushmean("replay", *arguments))
+    assert sum(document["reports"].values()) == USERS
+    assert {each["name"]: each["value"] for each in document["estimates"]} == pytest.approx(
+        truth, abs=tolerance
+    )
+
+
+def test_a_series_on_a_given_server_files_each_row_under_its_own_period(hushmean, api, tmp_path):
+    """Half of the users join late, nobody has a row in February, and each month has a value of its own."""
+    rows = [
+        f"{user},2024-{month:02}-{day},{10 * month}\n"
+        for user in range(500)
+        for month in (4, 3, 1)[: 3 - user % 2]
+        for day in (10, 29)
+    ]
+    (tmp_path / "months.csv").write_text("id,day,y\n" + "".join(rows))
+    table = hushmean(
+        *(
+            "replay",
+            tmp_path / "months.csv",
+            "--user",
+            "id",
+            "--value",
+            "y",
+            "--epsilon",
+            20,
+            "--bounds",
+            0,
+            50,
+        ),
+        *("--period", "day", "--every", "month", "--min-reports", 5),
+        *("--server", api.url, "--token", TOKEN, "--study", "s"),
+    )
+    document = api.estimate()
+    assert {each["period"]: each["value"] for each in document["estimates"]} == pytest.approx(
+        {0: 10, 2: 30, 3: 40}, abs=4.9
+    )
+    assert document["periods"][1]["reports"] == 0 and document["state"] == "closed"
+    assert re.search(r"\nvalue +1 +2024-02-01 +0 +withheld", table) and "slope per month" in table
+
+
+@pytest.mark.parametrize("period", [["x"], ["day", "--every", "day"]], ids=["numbered", "in the future"])
+def test_a_sampled_series_of_one_round(hushmean, tmp_path, period):
+    rows = [f"{user},{x},2099-01-0{x + 1},{x}\n" for user in range(300) for x in (0, 1)]
+    (tmp_path / "days.csv").write_text("id,x,day,on\n" + "".join(rows))
+    arguments = ["--user", "id", "--value", "on", "--kind", "share", "--epsilon", 20, "--min-reports", 10]
+    document = json.loads(
+        hushmean("replay", tmp_path / "days.csv", *arguments, "--sample", 0.5, "--json", "--period", *period)
+    )
+    assert binomtest(document["reports"]["round2"], 300).pvalue > FALSE_ALARM
+    assert [each["value"] for each in document["estimates"]] == pytest.approx([0, 1], abs=0.2)
+
+
+@pytest.mark.slow
+def test_flights_by_month(hushmean):
+    arguments = ["--user", "user", "--value", "value", "--period", "t", "--epsilon", 4, "--bounds", -120, 600]
+    document = json.loads(hushmean("replay", FLIGHTS, *arguments, "--json"))
+    assert [each["period"] for each in document["estimates"]] == list(range(1, 13))
+
+
+@pytest.mark.slow
 def test_flights_regression_against_a_given_server(hushmean, api):
     output = hushmean(
         *("replay", FLIGHTS, "--user", "user", "--value", "value", "--x", "dep_delay", "--epsilon", 4),
@@ -86,6 +185,7 @@ def test_flights_regression_against_a_given_server(hushmean, api):
     assert [each["name"] for each in json.loads(output)["estimates"]] == ["intercept", "dep_delay"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields", [{}, {"noise": "bounded", "epsilon": 3}, PAPER], ids=["laplace", "bounded", "paper"]
 )
@@ -112,22 +212,38 @@ def test_simulator_and_sdk_give_the_same_distribution_of_reports(fields):
             assert ks_2samp(ours, theirs, method="asymp").pvalue > FALSE_ALARM / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "row"),
-    [("vector", "steps"), ("regression", "cups"), ("groups", "value[clinic 9]"), ("curve", "f(50)")],
+    [
+        ("vector", "steps"),
+        ("regression", "cups"),
+        ("groups", "value[clinic 9]"),
+        ("curve", "f(50)"),
+        ("percentiles", "p90"),
+        ("categories", "other"),
+        ("share", "value"),
+        ("ab_test", "difference[new]"),
+        ("series", "value  3"),
+        ("sampling", "No device spent more than ε = 4\n"),
+    ],
 )
-def test_model_examples_run(name, row):
-    assert f"\n{row} " in subprocess.check_output([sys.executable, EXAMPLES / f"{name}.py"], text=True)
+def test_examples_run(name, row):
+    assert f"\n{row}" in subprocess.check_output([sys.executable, EXAMPLES / f"{name}.py"], text=True)
 
 
-def test_the_example_app(api, tmp_path):
+def test_the_example_app(api, clock, tmp_path):
     def app(*arguments):
         command = [sys.executable, EXAMPLES / "sleep_app.py", "--server", api.url, *arguments]
         return subprocess.check_output(command, cwd=tmp_path, text=True)
 
-    api.create(name="sleep")
+    api.create(name="sleep", period="week", periods=1, opens_at=datetime.now(UTC).isoformat())
     api.advance("sleep")
-    assert app("log", "7.5").startswith("sent")
+    assert app("log", "7.5").startswith("waiting: this device answers once its period ends")
+    week_later = datetime.now(UTC) + timedelta(days=8)
+    clock.now = max(clock.now, week_later)
+    with Client(api.url, tmp_path / "sleep-app.db", clock=lambda: week_later) as client:
+        wait_until(lambda: client.sync("sleep") == "sent")
     assert "ε = 1 of 2" in app("privacy") and api.counts("sleep") == (0, 1)
     app("opt-out")
     assert "opted out" in app("log", "8")

@@ -1,7 +1,8 @@
 import click
 
-from hushmean_cli.options import with_analyst
-from hushmean_cli.output import estimates_as_csv, json_option, level_option, print_estimates, print_warnings
+from hushmean_cli.export import estimates_as_csv
+from hushmean_cli.output import json_option, level_option, print_estimates, print_warnings
+from hushmean_cli.remote import with_analyst
 from hushmean_client.analyst import Analyst
 
 
@@ -28,4 +29,4 @@ def command(analyst: Analyst, name: str, form: str, as_json: bool, level: float)
         click.echo(estimates_as_csv(document), nl=False)
         print_warnings(document.warnings)
     else:
-        print_estimates(document)
+        print_estimates(document, spec=analyst.get_study(name).spec)

@@ -6,8 +6,8 @@ import click
 from hushmean.schema.limits import check_name
 from hushmean_cli.crowd import play, temporary_server
 from hushmean_cli.experiment import Experiment, with_experiment
-from hushmean_cli.options import Remote, access_options
 from hushmean_cli.output import json_option, level_option, print_estimates
+from hushmean_cli.remote import Remote, access_options
 
 
 @click.command()
@@ -28,16 +28,22 @@ def command(
 ) -> None:
     """Play FILE as one real SDK client for each user, over real HTTP.
 
+    In a series the devices' clocks follow the file, and each user meets the study with their first row.
+
     \b
     Examples:
       hushmean replay sleep.csv --user id --value hours --epsilon 1 --bounds 0 24
+      hushmean replay sleep.csv --user id --value hours --epsilon 1 --bounds 0 24 \\
+        --period night --every week
       hushmean replay trial.csv --user id --value pain --x dose --epsilon 2 \\
         --bounds 0 10 --bounds -3 3
     """
     name = check_name(study or f"replay-{secrets.token_hex(4)}")
-    with nullcontext(Remote(server, token, insecure)) if server else temporary_server() as remote:
+    calendar = experiment.spec.calendar
+    end = calendar and calendar.start_of(calendar.periods)
+    with nullcontext(Remote.at(server, token, insecure)) if server else temporary_server(end) as remote:
         document = play(experiment, name, remote, level)
     if as_json:
         click.echo(document.model_dump_json())
     else:
-        print_estimates(document, experiment.find_truth())
+        print_estimates(document, experiment.records.find_truth(), experiment.spec)

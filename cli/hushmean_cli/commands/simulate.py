@@ -1,17 +1,19 @@
 import json
-from collections import Counter, defaultdict
+from collections import Counter
 
 import click
-import numpy as np
 
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.schema.estimate import Estimate, EstimateDocument
+from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import printable
-from hushmean.simulation import run_trial, sample_users
-from hushmean.wording import rounded
+from hushmean.simulation import run_trial
 from hushmean_cli.experiment import Experiment, with_experiment
-from hushmean_cli.output import json_option, level_option, print_table, print_warnings
+from hushmean_cli.output import json_option, level_option, print_tables, print_warnings
 from hushmean_cli.progress import progress_bar
+from hushmean_cli.scale import Scale
+from hushmean_cli.scores import score_estimates, score_slopes
+from hushmean_cli.tables import name_in_words
+from hushmean_cli.truth import find_slopes
 
 
 @click.command()
@@ -32,42 +34,31 @@ def command(
     """Run the study on FILE many times in memory, and compare its estimates with the truth.
 
     \b
-    Example:
+    Examples:
       hushmean simulate sleep.csv --user id --value hours --epsilon 1 \\
         --bounds 0 24 --users 50000
+      hushmean simulate test.csv --user id --value bought --epsilon 1 \\
+        --kind share --group arm --baseline control
     """
-    source, documents = SeededSource(seed), []
+    spec, records, source, documents = experiment.spec, experiment.records, SeededSource(seed), []
     with progress_bar("Trials", trials) as step:
         for _ in range(trials):
-            documents.append(
-                run_trial(experiment.spec, sample_users(experiment.population, users, source), source, level)
-            )
+            documents.append(run_trial(spec, records.draw(users, source), source, level))
             step()
-    truth = experiment.find_truth()
+    truth = records.find_truth()
     if as_json:
-        click.echo(
-            json.dumps({"truth": truth, "trials": [each.model_dump(mode="json") for each in documents]})
-        )
+        result = {"truth": truth, "trials": [each.model_dump(mode="json") for each in documents]}
+        click.echo(json.dumps(result | ({"true_slopes": find_slopes(truth, truth)} if spec.periods else {})))
         return
-    size = users or len(experiment.population)
-    click.echo(f"{trials:,} trials of {size:,} users at ε = {experiment.spec.epsilon:g}")
-    _print_summary(documents, truth)
+    title = f"{spec.title}: " if spec.title else ""
+    click.echo(f"{title}{trials:,} trials of {users or len(records):,} users at ε = {spec.epsilon:g}")
+    scale = Scale.of(spec)
+    print_tables(*score_estimates(documents, truth, scale), score_slopes(documents, truth, scale))
+    _print_notes(documents)
 
 
-def _print_summary(documents: list[EstimateDocument], truth: dict[str, float]) -> None:
-    by_name: dict[str, list[Estimate]] = defaultdict(list)
-    for estimate in (estimate for document in documents for estimate in document.estimates):
-        by_name[estimate.name].append(estimate)
-    rows = []
-    for name, estimates in by_name.items():
-        values, lows, highs = np.array([(e.value, e.ci_low, e.ci_high) for e in estimates]).T - truth[name]
-        error = float(np.sqrt(np.mean(values**2)))
-        figures = (truth[name], error, values.mean(), np.median(highs - lows))
-        coverage = np.mean((lows <= 0) & (highs >= 0))
-        rows.append([name, *(rounded(figure, error) for figure in figures), f"{coverage:.1%}"])
-    if rows:
-        print_table(["name", "truth", "rms error", "bias", "median width", "coverage"], rows)
+def _print_notes(documents: list[EstimateDocument]) -> None:
     if first := next((each for each in documents[0].estimates if each.missed), None):
-        click.echo(printable(f"\nThe first trial, on {first.name}: {first.missed}"))
+        click.echo("\n" + printable(f"The first trial, on {name_in_words(first)}: {first.missed}"))
     counts = Counter(warning for document in documents for warning in document.warnings)
     print_warnings([f"in {count:,} of the trials: {warning}" for warning, count in counts.most_common(3)])

@@ -3,26 +3,27 @@ from typing import Any
 
 import click
 
-from hushmean.protocol.admin import StudyPage
+from hushmean.protocol.admin import CreatedStudy, Demand, StudyPage
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
-from hushmean_cli.options import spec_fields, spec_options, with_analyst
-from hushmean_cli.output import json_option, print_table
+from hushmean_cli.mistakes import SuggestingGroup
+from hushmean_cli.options import PERIOD_METAVAR, read_period, spec_fields, spec_options, time_option
+from hushmean_cli.output import json_option, print_table, print_warnings
+from hushmean_cli.remote import with_analyst
 from hushmean_client.analyst import Analyst
 
 _STATES = {"locating": "locating (round 1)", "measuring": "measuring (round 2)", "closed": "closed"}
-_TIME = "Such as 2030-01-31T12:00:00Z."
 
 
-@click.group()
+@click.group(cls=SuggestingGroup)
 def command() -> None:
-    """Create, list, show, advance or delete studies.
+    """Create, list, show, advance, close or delete studies.
 
     \b
     Examples:
       hushmean study create sleep --epsilon 1 --bounds 0 24 --expected-users 5000
       hushmean study list
-      hushmean study advance sleep
+      hushmean study close sleep
     """
 
 
@@ -30,25 +31,41 @@ def command() -> None:
 @click.argument("name")
 @spec_options
 @click.option("--expected-users", type=int, required=True, metavar="N", help="A rough number is enough.")
-@click.option("--kind", type=click.Choice(["mean", "regression", "curve"]), default="mean", show_default=True)
 @click.option("--column", "columns", multiple=True, help="A vector's column, or a covariate. Repeatable.")
-@click.option("--group", "groups", multiple=True, help="A public group. Repeatable.")
+@click.option("--group", "groups", multiple=True, help="A public group, or an arm. Repeatable.")
+@click.option("--period", metavar=PERIOD_METAVAR, callback=read_period, help="Makes the study a series.")
+@click.option("--periods", type=int, metavar="N", help="How many. With 1, devices collect and then report.")
 @click.option("--min-observations", type=int, metavar="N", help="A device waits until it holds this many.")
 @click.option("--public", is_flag=True, help="Let anyone read the estimate.")
 @click.option("--enrolment", is_flag=True, help="Require a single-use token with each report.")
-@click.option("--opens-at", metavar="TIME", help=_TIME)
-@click.option("--round1-deadline", metavar="TIME", help=_TIME)
-@click.option("--round2-deadline", metavar="TIME", help=_TIME)
+@time_option("--opens-at", "When the study, and its first period, begins.")
+@time_option("--round1-deadline", "When round 1 ends at the latest.")
+@time_option("--round2-deadline", "When the study closes.")
 @json_option
 @with_analyst
 def create(analyst: Analyst, as_json: bool, **options: Any) -> None:
     """Create a study. Its spec never changes afterwards.
 
     \b
-    Example:
-      hushmean study create sleep --epsilon 1 --bounds 0 24 --expected-users 5000
+    Examples:
+      hushmean study create sleep --epsilon 1 --bounds 0 24 --expected-users 5000 \\
+        --period week --periods 12 --unit hours
+      hushmean study create load --epsilon 1 --bounds 0 10000 --expected-users 50000 \\
+        --kind percentiles --percentile 50 --percentile 90
+      hushmean study create theme --epsilon 1 --expected-users 50000 \\
+        --kind categories --category dark --category light
+      hushmean study create bought --epsilon 1 --expected-users 50000 \\
+        --kind share --group old --group new --baseline old
     """
-    _print_study(analyst.create_study(StudySpec.model_validate(spec_fields(options))), as_json)
+    fields = spec_fields(options)
+    if ("period" in fields) != ("periods" in fields):
+        raise click.UsageError("a series needs both --period and --periods, as in --period week --periods 12")
+    if fields.get("kind") == "categories" and "categories" not in fields:
+        raise click.UsageError("--kind categories needs a --category for each label")
+    study, demand = analyst.create_study(StudySpec.model_validate(fields)), analyst.get_demand()
+    _print_study(CreatedStudy(**dict(study), demand=demand), as_json)
+    if not as_json:
+        _print_demand(demand)
 
 
 @command.command(name="list")
@@ -56,12 +73,15 @@ def create(analyst: Analyst, as_json: bool, **options: Any) -> None:
 @with_analyst
 def list_all(analyst: Analyst, as_json: bool) -> None:
     """List every study."""
-    studies = list(analyst.list_studies())
+    studies, demand = list(analyst.list_studies()), analyst.get_demand()
     if as_json:
-        click.echo(StudyPage(studies=studies, next=None).model_dump_json())
+        click.echo(StudyPage(studies=studies, next=None, demand=demand).model_dump_json())
         return
-    rows = [(s.name, _STATES[s.state], s.spec.kind, s.spec.method, f"{s.spec.epsilon:g}") for s in studies]
-    print_table(["name", "state", "kind", "method", "epsilon"], rows)
+    print_table(
+        ["name", "state", "kind", "method", "epsilon", "sample", "periods", "title"],
+        list(map(_summarise, studies)),
+    )
+    _print_demand(demand)
 
 
 @command.command()
@@ -87,6 +107,19 @@ def advance(analyst: Analyst, name: str, round_number: int | None, as_json: bool
 
 @command.command()
 @click.argument("name")
+@json_option
+@with_analyst
+def close(analyst: Analyst, name: str, as_json: bool) -> None:
+    """Stop collecting, for good. The estimate stays."""
+    study = analyst.get_study(name)
+    if study.state == "locating":
+        study = analyst.advance_study(name, 1)
+        print_warnings(["The study was still in round 1, so it has no estimate."])
+    _print_study(study if study.state == "closed" else analyst.advance_study(name, 2), as_json)
+
+
+@command.command()
+@click.argument("name")
 @click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
 @with_analyst
 def delete(analyst: Analyst, name: str, yes: bool) -> None:
@@ -104,13 +137,44 @@ def _print_study(study: Study, as_json: bool) -> None:
         click.echo(study.model_dump_json())
         return
     fields = study.spec.model_dump(mode="json", exclude_none=True, exclude={"name"})
-    rows = [
-        ("state", _STATES[study.state]),
-        ("round 1 ends at", f"{study.opening.target:,} reports"),
-        *fields.items(),
-    ]
+    rows = [("state", _describe_state(study))]
+    if study.spec.rules.rounds == 2:
+        rows.append(("round 1 ends at", f"{study.opening.target:,} reports"))
+    if study.spec.periods:
+        rows.append(("periods ended", f"{study.periods_ended} of {study.spec.periods}"))
+    rows += [(name, ", ".join(map(str, v)) if isinstance(v, list) else v) for name, v in fields.items()]
     for coordinate, layout in zip(
         study.spec.coordinates, study.broadcast.layouts if study.broadcast else (), strict=False
     ):
-        rows.append((f"caps of {coordinate.name}", "{:g} to {:g}".format(*layout.caps)))
+        if coordinate.located and not study.spec.percentiles:
+            rows.append((f"caps of {coordinate.name}", "{:g} to {:g}".format(*layout.caps)))
     print_table(["name", study.name], rows)
+
+
+def _describe_state(study: Study) -> str:
+    return _STATES[study.state] if study.spec.rules.rounds == 2 else study.state
+
+
+def _summarise(study: Study) -> list[str]:
+    spec = study.spec
+    length = f"{spec.period:,} s" if isinstance(spec.period, int) else spec.period
+    return [
+        study.name,
+        _describe_state(study),
+        spec.kind + ", A/B" * bool(spec.baseline),
+        spec.method,
+        f"{spec.epsilon:g}",
+        f"{spec.expected_reporters / spec.expected_users:.0%}",
+        f"{study.periods_ended} of {spec.periods} ({length})" if spec.periods else "-",
+        spec.title or "",
+    ]
+
+
+def _print_demand(demand: Demand | None) -> None:
+    if demand is None:
+        return
+    ever = f", or {demand.most_epsilon_ever:g} with the closed ones" * (
+        demand.most_epsilon_ever > demand.most_epsilon
+    )
+    click.echo(f"\nOpen studies ask a device for at most ε = {demand.most_epsilon:g}{ever}.")
+    print_warnings([demand.warning] if demand.warning else [])

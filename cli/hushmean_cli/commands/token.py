@@ -3,12 +3,13 @@ from typing import Any
 import click
 
 from hushmean.protocol.admin import TokenRequest, Tokens
-from hushmean_cli.options import with_analyst
+from hushmean_cli.mistakes import SuggestingGroup
 from hushmean_cli.output import json_option, print_table
+from hushmean_cli.remote import with_analyst
 from hushmean_client.analyst import Analyst
 
 
-@click.group()
+@click.group(cls=SuggestingGroup)
 def command() -> None:
     """Make, list and revoke access tokens.
 

@@ -1,0 +1,77 @@
+"""From a file's column of periods or dates to a series' calendar."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from hushmean.arrays import Floats, Ints
+from hushmean.errors import InputError
+from hushmean.schema.calendar import Calendar
+from hushmean.schema.terms import MAX_PERIODS
+from hushmean_cli.files import Panel
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Timeline:
+    periods: Ints
+    """Each row's."""
+    period: str | int
+    opens_at: datetime | None
+    """None if the file only numbers its periods."""
+
+    @property
+    def fields(self) -> dict[str, object]:
+        return {"period": self.period, "periods": int(self.periods.max()) + 1, "opens_at": self.opens_at}
+
+
+def read_timeline(panel: Panel, column: str, every: str | int | None) -> Timeline:
+    cells = panel.numbers[column]
+    if column in panel.dated:
+        if every is None:
+            raise InputError(f"column {column!r} holds dates, so add --every day, week or month")
+        return _cut_dates(column, np.round(cells * _DAY, 3), every)
+    if len(wrong := cells[(cells < 0) | (cells >= MAX_PERIODS) | (cells % 1 != 0)]):
+        raise InputError(
+            f"column {column!r} holds {wrong[0]:.15g}, but --period takes whole numbers from 0 to "
+            f"{MAX_PERIODS - 1}, or dates such as 2024-01-31 with --every"
+        )
+    return Timeline(cells.astype(np.int64), every or "day", None)
+
+
+def latest_opening(period: str | int, periods: int) -> datetime:
+    """For a series that is over, even on a server whose clock is a day behind."""
+    end = _round_down(datetime.now(UTC) - timedelta(days=1), period)
+    try:
+        return Calendar(end, period, periods).start_of(-periods)
+    except OverflowError:
+        raise InputError("the series would be thousands of years long; shorten --every") from None
+
+
+def _cut_dates(column: str, seconds: Floats, every: str | int) -> Timeline:
+    first, last = (_EPOCH + timedelta(seconds=float(each)) for each in (seconds.min(), seconds.max()))
+    if first.year <= 1970 or (opens_at := _round_down(first, every)).year <= 1970:
+        raise InputError(f"column {column!r} starts on {first.date()}, but a series opens after 1970")
+    calendar = Calendar(opens_at, every, MAX_PERIODS)
+    try:
+        count = calendar.count_ended(last) + 1
+    except (OverflowError, ValueError):
+        count = MAX_PERIODS + 1
+    if count > MAX_PERIODS:
+        raise InputError(
+            f"column {column!r} runs from {first.date()} to {last.date()}, which is over {MAX_PERIODS} "
+            "periods; lengthen --every, or use fewer rows"
+        )
+    starts = [calendar.start_of(index).timestamp() for index in range(count)]
+    return Timeline(np.searchsorted(starts, seconds, side="right") - 1, every, opens_at)
+
+
+def _round_down(time: datetime, period: str | int) -> datetime:
+    """A week starts on Monday, and a month on its first day."""
+    if isinstance(period, int):
+        return time - (time - _EPOCH) % timedelta(seconds=period)
+    days = {"day": 0, "week": time.weekday(), "month": time.day - 1}[period]
+    return time.replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=days)
