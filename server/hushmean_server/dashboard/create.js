@@ -2,10 +2,14 @@
 
 import { call } from "./api.js";
 import { card, el, fill, note } from "./dom.js";
+import { KINDS, kindOf } from "./kinds.js";
 import { explainEpsilon, rounded } from "./words.js";
 
 const NUMBER = { type: "number", step: "any", required: true };
 const WHOLE = { type: "number", min: 1, step: 1, required: true };
+const CHOICES = Object.fromEntries(
+  Object.entries(KINDS).flatMap(([kind, { choices }]) => Object.entries(choices).map(([name, each]) => [name, { kind, ...each }])),
+);
 
 const labelled = (label, control, hint) => el("label", {}, label, control, hint && el("small", {}, hint));
 const field = (label, name, attributes, hint) => labelled(label, el("input", { name, ...attributes }), hint);
@@ -17,9 +21,7 @@ const labels = (text) => text.split(",").map((label) => label.trim()).filter(Boo
 function fields() {
   return [
     field("Name", "name", { required: true, pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]{0,63}" }, "Letters, digits, dots, dashes and underscores."),
-    choice("What to measure", "kind", {
-      mean: "An average", vector: "Several averages", groups: "An average, by group", regression: "A regression", curve: "A curve",
-    }),
+    choice("What to measure", "kind", Object.fromEntries(Object.entries(CHOICES).map(([name, { text }]) => [name, text]))),
     field("Columns", "columns", { required: true }, "Separated by commas. For a regression, the covariates."),
     field("Groups", "groups", { required: true }, "Public labels such as sites, separated by commas."),
     together(field("Design from", "start", { ...NUMBER, value: 0 }), field("Design to", "end", { ...NUMBER, value: 1 })),
@@ -51,12 +53,9 @@ function fields() {
 
 /** Show the fields that the choices call for. The rest are disabled, and so left out of the spec. */
 function reveal(controls) {
-  const kind = controls.kind.value;
+  const { fields } = CHOICES[controls.kind.value];
   const wanted = {
-    columns: kind === "vector" || kind === "regression",
-    groups: kind === "groups",
-    start: kind === "curve",
-    end: kind === "curve",
+    ...Object.fromEntries(["columns", "groups", "start", "end"].map((name) => [name, fields.includes(name)])),
     tau: controls.method.value === "paper",
   };
   for (const [name, shown] of Object.entries(wanted)) controls[name].disabled = controls[name].parentNode.hidden = !shown;
@@ -73,10 +72,10 @@ function readSpec(form) {
     method: data.method,
     tau: data.tau ? +data.tau : undefined,
     noise: data.noise,
-    kind: ["regression", "curve"].includes(data.kind) ? data.kind : "mean",
+    kind: CHOICES[data.kind].kind,
     columns: data.columns ? labels(data.columns) : undefined,
     groups: data.groups ? labels(data.groups) : undefined,
-    design: data.kind === "curve" ? [+data.start, +data.end] : undefined,
+    design: data.start ? [+data.start, +data.end] : undefined,
     min_reports: +data.reports,
     min_observations: +data.observations,
     public: "public" in data,
@@ -85,8 +84,9 @@ function readSpec(form) {
 
 async function preview(spec, spread) {
   const { epsilon, bounds, method, tau, noise, expected_users: users } = spec;
-  const columns = (spec.columns?.length || 1) + (spec.kind === "regression");
-  if (spec.kind === "curve") return note("A curve's precision depends on its design points. Try hushmean simulate.");
+  const { countColumns, noForecast } = kindOf(spec);
+  const columns = countColumns(spec);
+  if (noForecast) return note(noForecast);
   if (users < 100 * columns) return note("Expect no useful estimate with under 100 users for each column.");
   if (!(bounds[0] < bounds[1] && spread > 0 && epsilon >= 0.001 && epsilon <= 20 && (method !== "paper" || tau > 0))) {
     return note("Fill in the bounds, ε and a spread to see it.");

@@ -2,7 +2,8 @@
 
 import { call } from "./api.js";
 import { el, note, table } from "./dom.js";
-import { STATES, count, describeKind } from "./words.js";
+import { kindOf } from "./kinds.js";
+import { STATES, count } from "./words.js";
 
 export async function listPage({ show, admin }) {
   const studies = [];
@@ -14,7 +15,7 @@ export async function listPage({ show, admin }) {
   const rows = studies.map(({ name, state, spec }) => [
     el("a", { href: `#/studies/${name}` }, name),
     el("span", { class: "pill" }, STATES[state]),
-    describeKind(spec),
+    kindOf(spec).describe(spec),
     String(spec.epsilon),
     count(spec.expected_users),
   ]);

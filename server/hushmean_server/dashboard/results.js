@@ -1,7 +1,8 @@
 // The parts of a study's page that change as reports arrive.
 
-import { bandPlot, caps, histogramPlot, intervalPlot } from "./charts.js";
+import { bandPlot, caps, histogramPlot } from "./charts.js";
 import { el, note, table } from "./dom.js";
+import { kindOf } from "./kinds.js";
 import { count, rounded, span } from "./words.js";
 
 export function progress({ state, accepting, opening, spec }, { reports }) {
@@ -25,24 +26,7 @@ export function progress({ state, accepting, opening, spec }, { reports }) {
 
 export function estimatePlot(spec, estimates, width) {
   if (!estimates.length) return note("The estimate appears here once round 2 has enough reports.");
-  if (spec.kind === "curve") {
-    return [bandPlot("The curve and its band", estimates, width, 250), note("The band is a 95% interval at each point.")];
-  }
-  const overall = estimates.filter((each) => each.group == null);
-  const alone = overall.length === 1;
-  // Columns and coefficients have units of their own, so each gets its own axis.
-  const plots = overall.map((each) => {
-    const groups = estimates.filter(({ name, group }) => group != null && name === `${each.name}[${group}]`);
-    const rows = groups.length ? [{ ...each, group: alone ? "overall" : each.name }, ...groups] : [each];
-    return intervalPlot(rows, width, { named: !alone || groups.length > 0 });
-  });
-  const [first] = overall;
-  return [
-    alone && el("p", { class: "figure" }, rounded(first.value, first.std_error)),
-    note(alone ? `95% interval: ${span(first.ci_low, first.ci_high, first.std_error)}` : "Each with its 95% interval."),
-    plots,
-    alone && first.missed && el("p", { id: "missed" }, first.missed),
-  ];
+  return kindOf(spec).plot(estimates, width);
 }
 
 export function historyPlot(history, width) {

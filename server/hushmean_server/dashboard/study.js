@@ -2,8 +2,9 @@
 
 import { call, studyPath } from "./api.js";
 import { card, el, fill, note } from "./dom.js";
+import { kindOf } from "./kinds.js";
 import { estimatePlot, estimateTable, histogram, historyPlot, progress } from "./results.js";
-import { STATES, describeKind, explainEpsilon, snippet } from "./words.js";
+import { STATES, explainEpsilon, snippet } from "./words.js";
 
 const REFRESH_MS = 1500;
 const MOST_HISTORY = 300;
@@ -13,6 +14,7 @@ export async function studyPage({ show, signal, admin, signOut }, name) {
   const load = () => Promise.all([path, `${path}/estimate`, `${path}/histograms`].map((each) => call("GET", each)));
   let data = await load();
   const { spec } = data[0];
+  const kind = kindOf(spec);
   const history = [];
   const [steps, warnings, plot, trend, bars, figures] = ["steps", "warnings", "plot", "trend", "histogram", "figures"].map((id) => el("div", { id }));
   const pill = el("span", { class: "pill", role: "status" });
@@ -38,7 +40,7 @@ export async function studyPage({ show, signal, admin, signOut }, name) {
   function draw() {
     const [study, result, { histograms }] = data;
     const [first] = result.estimates;
-    if (first && spec.kind !== "curve" && history.at(-1)?.at !== result.reports.round2) {
+    if (first && kind.keepsHistory && history.at(-1)?.at !== result.reports.round2) {
       history.push({ ...first, at: result.reports.round2 });
       if (history.length > MOST_HISTORY) history.splice(0, Infinity, ...history.filter((_, index) => index % 2 === 0));
     }
@@ -65,14 +67,14 @@ export async function studyPage({ show, signal, admin, signOut }, name) {
     draw();
   }
 
-  const code = snippet(spec, new URL(".", location.href).href.replace(/\/$/, ""));
+  const code = snippet(spec, kind.recorded(spec), new URL(".", location.href).href.replace(/\/$/, ""));
   const copy = el("button", { onclick: () => navigator.clipboard.writeText(code).then(() => fill(copy, "Copied")) }, "Copy");
   const titled = (title, controls, ...children) =>
     el("section", { class: "card" }, el("div", { class: "row" }, el("h2", {}, title), el("div", { class: "row" }, controls)), children);
   show(
     name,
     el("div", { class: "row" }, el("h1", {}, name, " ", pill), admin && el("div", { class: "row" }, advance, remove)),
-    note(`A ${describeKind(spec)} · ε = ${spec.epsilon} · ${spec.method} method · ${spec.noise} noise`),
+    note(`A ${kind.describe(spec)} · ε = ${spec.epsilon} · ${spec.method} method · ${spec.noise} noise`),
     problem,
     connection,
     el("div", { class: "card" }, steps),

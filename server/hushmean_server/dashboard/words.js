@@ -15,11 +15,6 @@ export function rounded(number, precision, extra = 1) {
 export const span = (low, high, precision) =>
   low == null ? "none" : `${rounded(low, precision)} to ${rounded(high, precision)}`;
 
-export function describeKind(spec) {
-  if (spec.kind !== "mean") return spec.kind;
-  return (spec.columns?.length > 1 ? "vector mean" : "mean") + (spec.groups ? " by group" : "");
-}
-
 export function explainEpsilon(epsilon) {
   const odds = Math.exp(epsilon);
   const strength = epsilon <= 1 ? "strong" : epsilon <= 4 ? "moderate" : "weak";
@@ -32,13 +27,10 @@ export function explainEpsilon(epsilon) {
 }
 
 /** Python that records one observation. JSON's strings are valid Python, so labels stay text. */
-export function snippet(spec, url) {
+export function snippet(spec, recorded, url) {
   const text = JSON.stringify;
-  const mapping = `{${(spec.columns ?? []).map((name) => `${text(name)}: 1.0`).join(", ")}}`;
-  const values = [text(spec.name), spec.columns && spec.kind === "mean" ? mapping : "1.0"];
-  if (spec.kind === "regression") values.push(`x=${mapping}`);
+  const values = [text(spec.name), ...recorded];
   if (spec.groups) values.push(`group=${text(spec.groups[0])}`);
-  if (spec.kind === "curve") values.push(`at=${(spec.design ?? [0])[0]}`);
   const options = [text(url), 'state="hushmean.db"'];
   if (spec.epsilon > 4) options.push(`max_epsilon=${spec.epsilon}`);
   if (spec.enrolment) options.push("enrolment=fetch_token_from_your_backend");

@@ -9,7 +9,8 @@ from hushmean_server.problems import ProblemError
 router = APIRouter(include_in_schema=False)
 
 _MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_FILES = {file.name: file for file in (Path(__file__).parents[1] / "dashboard").iterdir()}
+_FOLDER = Path(__file__).parents[1] / "dashboard"
+_FILES = {file.relative_to(_FOLDER).as_posix(): file for file in _FOLDER.rglob("*")}
 
 
 @router.get("/")
@@ -22,7 +23,7 @@ def reference() -> Response:
     return static_file("reference.html")
 
 
-@router.get("/static/{name}")
+@router.get("/static/{name:path}")
 def static_file(name: str) -> Response:
     if (file := _FILES.get(name)) is None or file.suffix not in _MEDIA_TYPES:
         raise ProblemError(404, "there is no such file")
