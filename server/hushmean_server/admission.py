@@ -61,9 +61,9 @@ def _judge(
             first[key], reports[key] = index, item
         elif rejection is None:
             repeats[index] = key
-        elif rejection.code == Rejection.WRONG_ROUND:
+        elif rejection.code in (Rejection.WRONG_ROUND, Rejection.NOT_OPEN):
             late[index] = key
-    # A retry is a duplicate even if its round has ended since.
+    # A retry is a duplicate even if its round has ended since, or this replica's clock is behind.
     known = report_ids.find(connection, row.id, set(late.values()))
     for index in (index for index, key in late.items() if key in known):
         results[index] = DUPLICATE

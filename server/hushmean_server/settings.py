@@ -51,7 +51,7 @@ class Settings:
 def _parse_origins(text: str) -> tuple[str, ...]:
     """As a browser spells them: in lower case, with no path and no default port."""
     origins = []
-    for entry in [] if text == "*" else text.replace(",", " ").split():
+    for entry in [] if text in ("", "*") else text.replace(",", " ").split() or [text]:
         if not (match := _ORIGIN.fullmatch(entry.lower())):
             raise InputError(
                 f"HUSHMEAN_ALLOWED_ORIGINS has {entry!r}; list origins such as https://app.example, with "

@@ -14,7 +14,7 @@ ALLOWED = {
     ("DELETE", "/v1/tokens/{token_id}"): {"admin"},
     ("DELETE", "/v1/studies/{name}"): {"admin"},
 }
-OPEN = {("GET", path) for path in ("/v1/studies/{name}", "/healthz", "/readyz", "/metrics")}
+OPEN = {("GET", path) for path in ("/v1/catalogue", "/v1/studies/{name}", "/healthz", "/readyz", "/metrics")}
 OPEN |= {("POST", "/v1/studies/{name}/reports")}
 
 

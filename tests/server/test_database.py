@@ -1,6 +1,9 @@
+import shutil
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -10,10 +13,12 @@ from hushmean_client import Client
 from hushmean_server.app import create_app
 from hushmean_server.settings import Settings
 from hushmean_server.storage.database import Database
+from hushmean_server.storage.failures import DatabaseFaultError
 from hushmean_server.storage.migrate import migrate
 from hushmean_server.storage.tables import metadata
-from tests.support.builders import PAPER, bits_report
-from tests.support.servers import free_port
+from tests.support.builders import PAPER, bits_report, spec_json
+from tests.support.fixtures import require
+from tests.support.servers import free_port, watch_statements
 
 
 def test_migrations_build_the_tables_that_the_code_uses(database_url):
@@ -59,17 +64,107 @@ def test_a_bad_url_is_explained_without_its_password(url):
     assert "secret" not in str(caught.value)
 
 
-def test_a_backup_of_a_live_database_restores(api, start_thread, hushmean, tmp_path, monkeypatch):
-    report, backup = bits_report(), tmp_path / "backup.db"
-    api.create(**PAPER)
-    api.send(report)
-    monkeypatch.setenv("HUSHMEAN_DATABASE_URL", api.database_url)
-    hushmean("backup", backup)
-    assert "exists" in hushmean("backup", backup, fails=True)
-    api.send(bits_report())
-    restored = start_thread(f"sqlite:///{backup}")
-    assert (restored.counts(), restored.study()) == ((1, 0), api.study())
-    assert restored.send(report, bits_report()) == ["duplicate", "accepted"]
+def test_sqlite_3_34_is_never_asked_for_returning(start_thread, sqlite_url, monkeypatch):
+    monkeypatch.setattr(sqlite3.dbapi2, "sqlite_version_info", (3, 34, 1))
+    with watch_statements() as statements:
+        api = start_thread(sqlite_url)
+        api.create(enrolment=True, **PAPER)
+        [token] = api.admin.post("/v1/studies/s/enrolments").json()["tokens"]
+        assert api.send(bits_report(enrolment=token)) == ["accepted"]
+        api.admin.post("/v1/tokens").raise_for_status()
+        api.advance()
+        api.admin.delete("/v1/studies/s").raise_for_status()
+    assert statements and not [each for each in statements if "RETURNING" in each]
+
+
+def test_an_older_sqlite_is_refused_at_start(sqlite_url, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 26, 0))
+    with pytest.raises(InputError, match=r"needs SQLite 3\.32"):
+        create_app(Settings(sqlite_url, "token"))
+
+
+def test_a_lasting_fault_is_not_called_a_passing_one(each_api):
+    each_api.create(**PAPER)
+    each_api.sql("DROP TABLE report_ids")
+    response = each_api.post(bits_report())
+    assert response.status_code == 500 and "retry-after" not in response.headers
+    assert "retrying will not mend" in response.json()["detail"]
+    assert not each_api.anyone.get("/readyz").is_success
+
+
+def test_a_database_that_postgres_does_not_have_is_a_lasting_fault(postgres):
+    url = postgres.create_database() + "_missing"
+    with closing(Database(url)) as database, pytest.raises(DatabaseFaultError), database.read():
+        pass
+
+
+def test_a_read_only_database_is_refused_at_start(postgres, start_thread):
+    api = start_thread(postgres.create_database())
+    api.sql(f"ALTER DATABASE {api.database_url.rpartition('/')[2]} SET default_transaction_read_only = on")
+    with pytest.raises(InputError, match="read-only"):
+        create_app(Settings(api.database_url, "token"))
+
+
+def test_sql_ascii_holds_any_text(postgres, start_thread):
+    api = start_thread(postgres.create_database("SQL_ASCII"))
+    api.create(title="睡眠 é", **PAPER)
+    assert (api.study()["spec"]["title"], api.send(bits_report())) == ("睡眠 é", ["accepted"])
+
+
+def test_latin1_says_what_it_cannot_hold(postgres, start_thread):
+    api = start_thread(postgres.create_database("LATIN1"))
+    refusal = api.admin.post("/v1/studies", json=spec_json(title="睡眠"))
+    assert refusal.status_code == 422 and "encoding" in refusal.json()["detail"]
+    assert api.anyone.get("/readyz").is_success and api.create(title="é")["spec"]["title"] == "é"
+
+
+@pytest.mark.slow
+def test_pgbouncer_in_transaction_mode(postgres, start_thread):
+    pgbouncer = require(shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer"), "PgBouncer")
+    with postgres.pooled(postgres.create_database(), pgbouncer) as url:
+        api = start_thread(url)
+        api.create(**PAPER)
+
+        def use(_):
+            return api.post(bits_report()).status_code, api.admin.get("/v1/studies").status_code
+
+        with ThreadPoolExecutor(8) as pool:
+            assert set(pool.map(use, range(200))) == {(200, 200)}
+        assert (api.counts(), api.sql("SHOW lock_timeout")) == ((200, 0), [("5s",)])
+        with psycopg.connect(url) as neighbour:
+            assert neighbour.execute("SHOW lock_timeout").fetchall() == [("0",)]
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path / "home"
+
+
+@pytest.mark.parametrize("spelling", ["~", "$HOME", "${HOME}"])
+def test_a_path_may_start_at_home(home, spelling):
+    with closing(Database(f"sqlite:///{spelling}/data/h.db")) as database:
+        migrate(database)
+    assert (home / "data/h.db").is_file() and list(home.parent.iterdir()) == [home]
+
+
+@pytest.mark.parametrize(
+    "url", ["sqlite://~/h.db", "sqlite:///~no-such-user/h.db", "sqlite:///$NO_SUCH/h.db"]
+)
+def test_a_path_that_cannot_be_expanded_is_refused(home, url):
+    with pytest.raises(InputError, match="HUSHMEAN_DATABASE_URL"):
+        Database(url)
+
+
+def test_data_already_in_a_folder_named_tilde_is_not_lost(home):
+    for folder in (home.parent / "~", home):
+        folder.mkdir()
+    (home.parent / "~/h.db").touch()
+    assert Database("sqlite:///~/h.db").file == home.parent / "~/h.db"
+    (home / "h.db").touch()
+    with pytest.raises(InputError, match="could mean"):
+        Database("sqlite:///~/h.db")
 
 
 def test_settings_from_the_environment():

@@ -17,7 +17,7 @@ import pytest
 
 from hushmean.protocol.tally import Cell, Tally
 from tests.support.builders import PAPER, bits_report, value_report
-from tests.support.servers import TOKEN, wait_until
+from tests.support.servers import TOKEN, is_listening, wait_until
 
 
 def deliver(http, url, reports):
@@ -32,6 +32,7 @@ def deliver(http, url, reports):
     return wait_until(attempt)
 
 
+@pytest.mark.slow
 def test_a_restart_resumes_within_and_between_rounds(launch_process, sqlite_url):
     server, report = launch_process(sqlite_url).wait_ready(), bits_report()
     server.create(expected_users=2, **PAPER)
@@ -44,6 +45,7 @@ def test_a_restart_resumes_within_and_between_rounds(launch_process, sqlite_url)
     assert (server.send(value_report()), server.counts()) == (["accepted"], (2, 1))
 
 
+@pytest.mark.slow
 def test_twenty_kills_under_load_lose_and_repeat_nothing(launch_process, database_url):
     server, stop, acknowledged = launch_process(database_url).wait_ready(), threading.Event(), []
     server.create(**PAPER)
@@ -77,6 +79,7 @@ def test_twenty_kills_under_load_lose_and_repeat_nothing(launch_process, databas
     assert server.tallies() == {Cell(2, 0, 0, False): expected}
 
 
+@pytest.mark.slow
 def test_racing_across_the_end_of_round_1(launch_process, database_url):
     """Two replicas on PostgreSQL, or two workers on SQLite. Every report is sent twice at once."""
     if database_url.startswith("sqlite"):
@@ -135,6 +138,7 @@ def assert_fails_then_recovers(server, break_it, mend_it):
     assert server.anyone.get("/readyz").is_success
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_a_disk_that_takes_no_more(launch_process, sqlite_url):
     server = launch_process(sqlite_url).wait_ready()
@@ -145,12 +149,14 @@ def test_a_disk_that_takes_no_more(launch_process, sqlite_url):
     assert_fails_then_recovers(server, lambda: limit_files(4096), lambda: limit_files(resource.RLIM_INFINITY))
 
 
+@pytest.mark.slow
 def test_a_locked_database(launch_process, sqlite_url):
     server = launch_process(sqlite_url).wait_ready()
     with closing(sqlite3.connect(sqlite_url.removeprefix("sqlite:///"))) as other:
         assert_fails_then_recovers(server, lambda: other.execute("BEGIN IMMEDIATE"), other.rollback)
 
 
+@pytest.mark.slow
 def test_a_postgres_restart(launch_process, postgres):
     server = launch_process(postgres.create_database()).wait_ready()
     assert_fails_then_recovers(server, postgres.crash, postgres.start)
@@ -164,10 +170,6 @@ def test_sigterm_drains_and_the_log_holds_no_address_or_report(launch_process, s
     )
     body, address = json.dumps({"reports": [report]}).encode(), ("127.0.0.1", httpx.URL(server.url).port)
 
-    def is_refusing():
-        with socket.socket() as probe:
-            return probe.connect_ex(address) != 0
-
     with socket.create_connection(address) as slow:
         slow.sendall(
             b"POST /v1/studies/s/reports HTTP/1.1\r\nHost: x\r\n"
@@ -175,7 +177,7 @@ def test_sigterm_drains_and_the_log_holds_no_address_or_report(launch_process, s
         )
         assert b"100" in slow.recv(100)
         server.process.send_signal(signal.SIGTERM)
-        wait_until(is_refusing)
+        wait_until(lambda: not is_listening(address[1]))
         slow.sendall(body)
         assert b'"accepted"' in b"".join(iter(lambda: slow.recv(4096), b""))
     assert server.process.wait(60) == 0 and len(server.tallies()) == 1
@@ -196,6 +198,7 @@ def test_serve_needs_no_settings(launch_process, tmp_path, hushmean):
     assert "already in use" in hushmean("serve", "--port", httpx.URL(server.url).port, fails=True)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_500_and_no_open_route(launch_process, sqlite_url, tmp_path):
     server = launch_process(sqlite_url).wait_ready()
     server.create(name="delay")
@@ -219,6 +222,7 @@ def test_schemathesis_finds_no_500_and_no_open_route(launch_process, sqlite_url,
     assert '"error"' not in server.log.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("trusted", "status"), [("", 429), ("127.0.0.1", 404)])
 def test_only_a_trusted_proxy_can_name_the_client(launch_process, sqlite_url, trusted, status):
     server = launch_process(

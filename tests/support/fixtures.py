@@ -46,8 +46,8 @@ def clock():
 def start_thread(clock):
     with ExitStack() as stack:
 
-        def start(database_url, rate_limit=0):
-            app = create_app(Settings(database_url, TOKEN, rate_limit), clock)
+        def start(database_url, rate_limit=0, **settings):
+            app = create_app(Settings(database_url, TOKEN, rate_limit, **settings), clock)
             return stack.enter_context(
                 closing(Api(stack.enter_context(serve_in_background(app)), database_url))
             )

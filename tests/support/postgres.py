@@ -5,11 +5,12 @@ import secrets
 import shutil
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import psycopg
 
-from tests.support.servers import free_port
+from tests.support.servers import free_port, is_listening, wait_until
 
 
 def find_programs():
@@ -42,11 +43,28 @@ class Cluster:
         self.crash()
         shutil.rmtree(self._folder)
 
-    def create_database(self):
+    def create_database(self, encoding="UTF8"):
         base, name = f"postgresql://postgres@127.0.0.1:{self._port}", f"test_{secrets.token_hex(6)}"
+        options = "" if encoding == "UTF8" else f" TEMPLATE template0 LOCALE 'C' ENCODING '{encoding}'"
         with psycopg.connect(f"{base}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name}{options}")
         return f"{base}/{name}"
+
+    @contextmanager
+    def pooled(self, url, pgbouncer):
+        """Yield `url` as reached through PgBouncer, which gives each transaction the next of two sessions."""
+        port, file = free_port(), self._folder / "pgbouncer.ini"
+        file.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self._port} user=postgres\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+        )
+        with subprocess.Popen([pgbouncer, "--quiet", file], user=self._user, cwd=self._folder) as process:
+            try:
+                wait_until(lambda: is_listening(port))
+                yield url.replace(f":{self._port}/", f":{port}/")
+            finally:
+                process.terminate()
 
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", self._folder / "data", *arguments]

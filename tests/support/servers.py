@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 import httpx
@@ -33,8 +33,28 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def clean_environment(**variables):
     return {name: value for name, value in os.environ.items() if not name.startswith("HUSHMEAN_")} | variables
+
+
+@contextmanager
+def watch_statements():
+    """Yield a growing list of the SQL that this process runs."""
+    statements = []
+
+    def note(_connection, _cursor, statement, *_):
+        statements.append(statement)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", note)
+    try:
+        yield statements
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", note)
 
 
 class Clock:
@@ -69,6 +89,9 @@ class Api:
     def study(self, name="s"):
         return self.anyone.get(f"/v1/studies/{name}").raise_for_status().json()
 
+    def catalogue(self):
+        return self.anyone.get("/v1/catalogue").raise_for_status().json()
+
     def advance(self, name="s"):
         return self.admin.post(f"/v1/studies/{name}/advance").raise_for_status().json()
 
@@ -97,17 +120,17 @@ class Api:
 
 
 class ServerProcess(Api):
-    def __init__(self, database_url, folder, workers=1, **variables):
-        port = free_port()
-        super().__init__(f"http://127.0.0.1:{port}", database_url)
-        self._command = [*HUSHMEAN, "serve", "--port", str(port), "--workers", str(workers)]
+    def __init__(self, database_url, folder, workers=1, host="127.0.0.1", port=None, **variables):
+        port = port or free_port()
+        super().__init__(f"http://{host}:{port}", database_url)
+        self._command = [*HUSHMEAN, "serve", "--host", host, "--port", str(port), "--workers", str(workers)]
         settings = {
             "HUSHMEAN_DATABASE_URL": database_url,
             "HUSHMEAN_ADMIN_TOKEN": TOKEN,
             "HUSHMEAN_RATE_LIMIT": "0",
         }
         self._environment = clean_environment(**settings | variables)
-        self._folder, self.log = folder, folder / f"server-{port}.log"
+        self._folder, self.log = folder, folder / f"server-{host}-{port}.log"
         self.process = None
 
     def launch(self):

@@ -8,13 +8,16 @@ from hushmean_server.storage.restore import restore
 
 @click.command()
 @click.argument("backup", type=click.Path(path_type=Path))
-@click.option("--replace", is_flag=True, help="Discard all that the present database holds.")
-def command(backup: Path, replace: bool) -> None:
+def command(backup: Path) -> None:
     """Make a backup the SQLite database that HUSHMEAN_DATABASE_URL names. Stop the server first.
+
+    The database that was there is kept beside it, under another name.
 
     \b
     Example:
-      hushmean restore monday.db --replace
+      hushmean restore monday.db
     """
-    file = restore(backup, Settings.from_environment().database_url, replace=replace)
+    file, kept = restore(backup, Settings.from_environment().database_url)
     click.echo(f"Restored {backup} to {file}")
+    if kept:
+        click.echo(f"The database that was there is now {kept}")

@@ -1,5 +1,6 @@
 """Creating, listing, advancing and deleting studies."""
 
+from functools import lru_cache
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -17,6 +18,9 @@ from hushmean_server.routes.depends import Body, Services, allow
 from hushmean_server.storage import studies
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
+
+# Dashboards poll the list, and the exact sums change only when a study is created, closed or deleted.
+_measure_demand = lru_cache(maxsize=1)(measure_demand)
 
 
 @router.post("", status_code=201, dependencies=[allow("admin")], openapi_extra=takes(StudySpec))
@@ -36,7 +40,7 @@ def create_study(service: Services, body: Body, response: Response) -> CreatedSt
         claims = studies.list_claims(connection)
     log("study created", study=spec.name)
     response.headers["Location"] = f"/v1/studies/{spec.name}"
-    return CreatedStudy(**dict(row.view(now)), demand=measure_demand(claims))
+    return CreatedStudy(**dict(row.view(now)), demand=_measure_demand(claims))
 
 
 @router.get("", dependencies=[allow("admin", "reader")])
@@ -59,7 +63,7 @@ def list_studies(
         studies=listed,
         next=page[-1].name if len(rows) > limit else None,
         left_out=len(page) - len(listed),
-        demand=measure_demand(claims),
+        demand=_measure_demand(claims),
     )
 
 

@@ -1,4 +1,4 @@
-"""Transactions. A write that returns is on disk; one that fails is a 503, never an acknowledgement."""
+"""Transactions. A write that returns is on disk; one that fails is an error, never an acknowledgement."""
 
 import logging
 import sqlite3
@@ -9,22 +9,35 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
 
 from hushmean.errors import InputError
 from hushmean_server.logs import log
-from hushmean_server.problems import UnavailableError
+from hushmean_server.problems import ProblemError, UnavailableError
+from hushmean_server.storage.address import parse_url
+from hushmean_server.storage.failures import DatabaseFaultError, describe_failure
 
 _WAIT_SECONDS = 5
 _POOL: dict[str, Any] = {"pool_size": 4, "max_overflow": 8, "pool_timeout": _WAIT_SECONDS}
 DURABLE = "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
 """For every SQLite connection. On macOS, only fullfsync makes the drive write its cache."""
+_OLDEST_SQLITE = (3, 32)
+"""Older ones take only 999 parameters a statement."""
+# For each transaction: behind a pooler, a session's settings would be lost, or reach other clients.
+_POSTGRES_SETTINGS = f"""
+    SELECT set_config('lock_timeout', '{_WAIT_SECONDS}s', true),
+        set_config('statement_timeout', '30s', true),
+        set_config('idle_in_transaction_session_timeout', '30s', true),
+        CASE current_setting('synchronous_commit')
+            WHEN 'off' THEN set_config('synchronous_commit', 'on', true)
+        END
+"""
 
 
 class Database:
     def __init__(self, url: str) -> None:
-        self._url = _parse_url(url)
-        self.file = Path(self._url.database or "").resolve() if self._url.drivername == "sqlite" else None
+        self._url = parse_url(url)
+        self.file = Path(self._url.database or "") if self._url.drivername == "sqlite" else None
         self._engine = _sqlite_engine(self.file) if self.file else _postgres_engine(self._url)
         self._turn = threading.Lock()
         self._write_failed_at = -float("inf")
@@ -50,7 +63,7 @@ class Database:
                 self._transaction("BEGIN IMMEDIATE") as connection,
             ):
                 yield connection
-        except UnavailableError:
+        except (UnavailableError, DatabaseFaultError):
             self._write_failed_at = time.monotonic()
             raise
         self._write_failed_at = -float("inf")
@@ -71,7 +84,7 @@ class Database:
             except sqlite3.OperationalError as error:
                 # This pragma does not wait for a lock by itself.
                 if time.monotonic() > deadline:
-                    raise self._unavailable(error) from None
+                    raise self._fail(error) from None
                 time.sleep(0.05)
 
     def close(self) -> None:
@@ -81,7 +94,7 @@ class Database:
     def _take_turn(self) -> Iterator[None]:
         """SQLite has one writer and makes the rest poll. Within a process, a lock hands over at once."""
         if not self._turn.acquire(timeout=_WAIT_SECONDS):
-            raise self._unavailable(TimeoutError("database is locked"))
+            raise self._fail(TimeoutError("database is locked"))
         try:
             yield
         finally:
@@ -91,33 +104,24 @@ class Database:
     def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
         try:
             with self._engine.begin() as connection:
-                if self.file:
-                    connection.exec_driver_sql(sqlite_begin)
+                connection.exec_driver_sql(sqlite_begin if self.file else _POSTGRES_SETTINGS)
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError) as error:
-            raise self._unavailable(getattr(error, "orig", error)) from None
+            raise self._fail(getattr(error, "orig", error)) from None
 
-    def _unavailable(self, cause: BaseException) -> UnavailableError:
-        self.last_failure = str(cause).partition("\n")[0]
-        log("database unavailable", logging.ERROR, cause=self.last_failure)
-        return UnavailableError("the database is unavailable; send the same request again shortly")
-
-
-def _parse_url(text: str) -> URL:
-    try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        url = URL.create("unknown")
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return url.set(drivername="sqlite")
-    raise InputError(
-        "HUSHMEAN_DATABASE_URL must look like sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
-    )
+    def _fail(self, cause: BaseException) -> ProblemError:
+        self.last_failure, problem = str(cause).partition("\n")[0], describe_failure(cause)
+        event = "database unavailable" if isinstance(problem, UnavailableError) else "database fault"
+        log(event, logging.ERROR, cause=self.last_failure)
+        return problem
 
 
 def _sqlite_engine(file: Path) -> Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise InputError(
+            f"the server needs SQLite {'.'.join(map(str, _OLDEST_SQLITE))} or later, and this Python has "
+            f"{sqlite3.sqlite_version}; use a newer Python, or PostgreSQL"
+        )
     engine = create_engine(
         URL.create("sqlite", database=str(file)),
         connect_args={"timeout": _WAIT_SECONDS, "isolation_level": None},
@@ -134,23 +138,16 @@ def _sqlite_engine(file: Path) -> Engine:
 
 
 def _postgres_engine(url: URL) -> Engine:
-    engine = create_engine(
+    return create_engine(
         url,
-        connect_args={"connect_timeout": _WAIT_SECONDS, "tcp_user_timeout": 30_000},
+        connect_args={
+            "connect_timeout": _WAIT_SECONDS,
+            "tcp_user_timeout": 30_000,
+            "client_encoding": "utf8",  # Or else an SQL_ASCII database answers in bytes.
+            "prepare_threshold": None,  # A pooler may give the next transaction another session.
+        },
         hide_parameters=True,
         isolation_level="READ COMMITTED",  # A statement that waited for a lock must see what its holder did.
         pool_pre_ping=True,
         **_POOL,
     )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        connection.execute(
-            f"SET lock_timeout = '{_WAIT_SECONDS}s'; SET statement_timeout = '30s'; "
-            "SET idle_in_transaction_session_timeout = '30s'; "
-            "SELECT set_config('synchronous_commit', 'on', false) "
-            "WHERE current_setting('synchronous_commit') = 'off'"
-        )
-        connection.commit()
-
-    return engine

@@ -1,22 +1,22 @@
 """Bringing a database up to this version at start, or refusing it untouched."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection, false, inspect
 
 from hushmean.errors import InputError
-from hushmean_server.problems import UnavailableError
+from hushmean_server.problems import ProblemError, UnavailableError
 from hushmean_server.storage import tables
 from hushmean_server.storage.database import Database
 
 
 def migrate(database: Database) -> None:
-    config = Config()
-    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+    config = _configure()
     try:
         database.create_file()
         with database.read() as connection:
@@ -29,16 +29,29 @@ def migrate(database: Database) -> None:
                     connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 0)")
                 config.attributes["connection"] = connection
                 command.upgrade(config, "head")
+        # A database that is busy may yet take writes. One that is read-only will not.
+        with suppress(UnavailableError), database.write() as connection:
+            connection.execute(tables.purges.delete().where(false()))
     except BaseException as error:
         database.close()
-        if isinstance(error, UnavailableError):
+        if isinstance(error, ProblemError):
             raise InputError(f"cannot use the database {database}: {database.last_failure}") from None
         raise
 
 
+def list_revisions() -> set[str]:
+    return {script.revision for script in ScriptDirectory.from_config(_configure()).walk_revisions()}
+
+
+def _configure() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).parent / "migrations").replace("%", "%%"))
+    return config
+
+
 def _is_current(connection: Connection, scripts: ScriptDirectory, database: Database) -> bool:
     revisions = set(MigrationContext.configure(connection).get_current_heads())
-    if not revisions <= {script.revision for script in scripts.walk_revisions()}:
+    if not revisions <= list_revisions():
         raise InputError(
             f"the database {database} is from a newer hushmean; upgrade this one. It is unchanged"
         )

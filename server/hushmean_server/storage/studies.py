@@ -1,6 +1,5 @@
 """Studies. A spec is written once; only the state and the broadcast ever change."""
 
-import json
 import zlib
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import sqlalchemy as sa
+from pydantic_core import from_json
 from sqlalchemy import Connection
 
 from hushmean.methods.slots import Claim
@@ -137,12 +137,13 @@ def load(connection: Connection, ids: Sequence[int]) -> list[StudyRow]:
     ]
 
 
-def list_claims(connection: Connection) -> list[Claim]:
+def list_claims(connection: Connection) -> tuple[Claim, ...]:
     rows = connection.execute(sa.select(studies.c.spec, studies.c.opening, studies.c.state).order_by("id"))
-    return [
-        Claim(json.loads(spec)["epsilon"], json.loads(opening).get("slots"), state != "closed")
-        for spec, opening, state in rows
-    ]
+    claims = []
+    for spec, opening, state in rows.all():
+        slots = from_json(opening).get("slots")
+        claims.append(Claim(from_json(spec)["epsilon"], slots and tuple(slots), state != "closed"))
+    return tuple(claims)
 
 
 def hold_creation(connection: Connection) -> None:
