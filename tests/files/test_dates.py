@@ -55,10 +55,11 @@ def test_only_columns_that_held_dates_are_named_and_noted(read):
     assert panel.notes == ("read the dates in 'when' as days since 1970-01-01 UTC",)
 
 
-def test_eight_digits_are_a_number_with_a_note(read):
-    panel = read(column(["20240131", "20240201"]), dates=["value"])
-    assert (panel.numbers["value"].tolist(), panel.dated) == ([20240131, 20240201], set())
-    assert "read 20240131 in 'value' as a plain number" in panel.notes[0]
+@pytest.mark.parametrize("cells", [[20240131, 20240201], [45322.5, 45323]])
+def test_numbers_that_could_stand_for_dates_stay_numbers_with_a_note(read, cells):
+    panel = read(column(cells), dates=["value"])
+    assert (panel.numbers["value"].tolist(), panel.dated) == (cells, set())
+    assert f"read {cells[0]} in 'value' as a plain number" in panel.notes[0]
 
 
 def test_a_workbook_has_dates_of_its_own(days):

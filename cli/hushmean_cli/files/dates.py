@@ -44,9 +44,9 @@ class DateColumn:
     def notes(self, values: Floats) -> list[str]:
         if self.has_dates:
             return [f"read the dates in {quoted(self._name)} as days since 1970-01-01 UTC"]
-        if _could_be_compact_dates(values):
+        if _could_be_compact_dates(values) or _could_be_spreadsheet_dates(values):
             return [
-                f"read {values[0]:.0f} in {quoted(self._name)} as a plain number; "
+                f"read {values[0]:.10g} in {quoted(self._name)} as a plain number; "
                 "if the column holds dates, write them as 2024-01-31"
             ]
         return []
@@ -72,6 +72,11 @@ def _first(flags: Bools, cells: NumberCells, rows: Ints) -> Cell | None:
     if text is None and cells.stored is not None:
         text = text_of(float(cells.stored[index]))
     return Cell(int(rows[index]), text)
+
+
+def _could_be_spreadsheet_dates(values: Floats) -> bool:
+    """A date that has lost its format shows as days since 1900. These are the years 1990 to 2049."""
+    return bool(32_874 <= values.min() <= values.max() < 54_789)
 
 
 def _could_be_compact_dates(values: Floats) -> bool:
