@@ -6,7 +6,11 @@ x-replica: &replica
     PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
     HUSHMEAN_ADMIN_TOKEN: ${HUSHMEAN_ADMIN_TOKEN:?set HUSHMEAN_ADMIN_TOKEN, which the replicas share}
     HUSHMEAN_RATE_LIMIT: ${HUSHMEAN_RATE_LIMIT:-}
+    HUSHMEAN_ALLOWED_ORIGINS: ${HUSHMEAN_ALLOWED_ORIGINS:-}
     HUSHMEAN_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
+  networks:
+    default:
+      aliases: [replicas]  # The name that the proxy looks up.
   depends_on:
     postgres:
       condition: service_healthy
@@ -27,8 +31,15 @@ services:
       retries: 12
     restart: unless-stopped
 
-  replica1: *replica
-  replica2: *replica
+  # Each replica has counters of its own, so Prometheus reads each at its own port.
+  replica1:
+    <<: *replica
+    ports:
+      - "127.0.0.1:8001:8000"
+  replica2:
+    <<: *replica
+    ports:
+      - "127.0.0.1:8002:8000"
 
   proxy:
     image: nginx:1.28-alpine

@@ -7,6 +7,7 @@ services:
     environment:
       HUSHMEAN_ADMIN_TOKEN: ${HUSHMEAN_ADMIN_TOKEN:-}
       HUSHMEAN_RATE_LIMIT: ${HUSHMEAN_RATE_LIMIT:-}
+      HUSHMEAN_ALLOWED_ORIGINS: ${HUSHMEAN_ALLOWED_ORIGINS:-}
       # Only this machine can reach the port, so whatever connects is the proxy.
       HUSHMEAN_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
     volumes:
