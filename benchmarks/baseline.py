@@ -1,4 +1,4 @@
-"""What ingest is measured against: a FastAPI route that validates the same body and does nothing else."""
+"""What the server is measured against: an empty FastAPI route, and one that only validates reports."""
 
 from fastapi import FastAPI
 

@@ -1,8 +1,12 @@
--- wrk script: valid round-2 reports with random ids. Arguments: reports a request, and a seed.
-local size, parts
+-- wrk script: valid round-2 reports with random ids. Arguments: reports a request, a seed, and polls.
+-- With polls, it plays whole devices: that many reads of the catalogue to each report, each on a new connection.
+local size, parts, polls, headers, poll
+local made = 0
 
 function init(args)
-  size, parts = tonumber(args[1]), {}
+  size, parts, polls = tonumber(args[1]), {}, tonumber(args[3])
+  headers = { ["Content-Type"] = "application/json", ["Connection"] = polls > 0 and "close" or nil }
+  poll = wrk.format("GET", "/v1/catalogue", { ["Connection"] = "close" })
   math.randomseed(tonumber(args[2]))
 end
 
@@ -11,11 +15,15 @@ local function word()
 end
 
 function request()
+  made = made + 1
+  if made % (polls + 1) ~= 0 then
+    return poll
+  end
   for index = 1, size do
     parts[index] = '{"id":"' .. word() .. word() .. word() .. word() .. '","round":2,"part":' .. math.random(0, 6)
       .. ',"stratum":0,"waited":false,"values":[' .. math.random(4999997, 5000004) .. "]}"
   end
-  return wrk.format("POST", nil, { ["Content-Type"] = "application/json" }, '{"reports":[' .. table.concat(parts, ",") .. "]}")
+  return wrk.format("POST", nil, headers, '{"reports":[' .. table.concat(parts, ",") .. "]}")
 end
 
 function done(summary)

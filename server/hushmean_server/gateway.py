@@ -22,6 +22,7 @@ from hushmean_server.settings import Settings
 
 _DEVICE_PATH = re.compile(r"/v1/(?:catalogue|studies/(?P<name>[^/]+)(?P<reports>/reports)?)")
 _READING, _POSTING = ("GET", "HEAD"), ("POST",)
+_TAKES_GZIP = re.compile(rb"\bgzip\b(?!\s*;\s*q=0(?![.0]*[1-9]))")
 _JSON = (b"content-type", b"application/json")
 # A proxy may keep a page for a second, which nginx rounds up to two, unless it is about to change.
 _PROXY_SECONDS = 2
@@ -111,10 +112,17 @@ class Gateway:
         shelf = self._service.shelf
         page = await (shelf.read_study(name) if name else shelf.read_catalogue())
         lasts = page.until - self._service.clock().timestamp() > _PROXY_SECONDS
-        headers = [(b"etag", page.etag), _CACHE_BRIEFLY if lasts else _DO_NOT_CACHE]
+        headers, etag, body = [_CACHE_BRIEFLY if lasts else _DO_NOT_CACHE], page.etag, page.body
+        if page.gzipped:
+            headers.append((b"vary", b"Accept-Encoding"))
+            if _TAKES_GZIP.search(find_header(scope, b"accept-encoding")):
+                etag, body = b"W/" + etag, page.gzipped
+        headers.append((b"etag", etag))
         if (held := find_header(scope, b"if-none-match")) == b"*" or page.etag in held:
             return await _reply(send, 304, headers)
-        return await _reply(send, 200, headers, page.body)
+        if body is page.gzipped:
+            headers.append((b"content-encoding", b"gzip"))
+        return await _reply(send, 200, headers, body)
 
     async def _take_reports(self, name: str, body: bytes, send: Send, claim: Claim) -> None:
         """The body is JSON whatever its Content-Type says: as text/plain, it needs no preflight."""

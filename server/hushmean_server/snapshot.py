@@ -1,5 +1,6 @@
 """Every study's public document at one moment, rendered and ready to send."""
 
+import gzip
 import hashlib
 import json
 import math
@@ -19,6 +20,8 @@ class Page(NamedTuple):
     etag: bytes
     until: float
     """When the clock alone will change it, in Unix seconds."""
+    gzipped: bytes = b""
+    """Of the catalogue only, which is nearly all of the bytes sent."""
 
     @classmethod
     def of(cls, body: bytes, until: float) -> Self:
@@ -78,4 +81,5 @@ def _render_catalogue(entries: Collection[Entry]) -> Page:
         [entry.row.name for entry in ordered if entry.row.state == "closed"], separators=(",", ":")
     )
     body = b'{"studies":[%s],"closed":%s}' % (b",".join(page.body for page in pages), closed.encode())
-    return Page.of(body, min((page.until for page in pages), default=math.inf))
+    until = min((page.until for page in pages), default=math.inf)
+    return Page.of(body, until)._replace(gzipped=gzip.compress(body, compresslevel=6, mtime=0))

@@ -65,7 +65,7 @@ def test_a_list_admits_only_its_origins(start_thread, sqlite_url):
     for method, path in ROUTES:
         assert_readable(from_page(api, method, path), 200, APP)
         for refused in (from_page(api, method, path, OTHER), preflight(api, method, path, OTHER)):
-            assert ALLOW not in refused.headers and refused.headers["vary"] == "Origin"
+            assert ALLOW not in refused.headers and "Origin" in refused.headers["vary"]
     assert api.counts() == (1, 0)
     assert from_page(api, *ROUTES[2], OTHER, **{"Sec-Fetch-Site": "same-origin"}).is_success
     assert api.send(bits_report()) == ["accepted"]  # Not from a page.

@@ -38,6 +38,15 @@ def test_the_catalogue_is_every_study_and_the_same_for_everyone(api):
     assert api.anyone.post("/v1/catalogue").status_code == 405
 
 
+def test_the_catalogue_is_compressed_for_those_who_ask(api):
+    api.create()
+    codings = {"identity": None, "gzip;q=0.0, br": None, "br, gzip": "gzip", "gzip; q=0.05": "gzip"}
+    for asked, given in codings.items():
+        reply = api.anyone.get("/v1/catalogue", headers={"Accept-Encoding": asked})
+        assert (reply.headers.get("content-encoding"), reply.headers["vary"]) == (given, "Accept-Encoding")
+        assert reply.json()["studies"] == [api.study()]
+
+
 def test_reads_leave_the_database_alone(ageless, api):
     api.create()
     with watch_statements() as statements:
