@@ -183,5 +183,5 @@ def test_head_is_get_without_the_body(api):
     ):
         head, get = api.anyone.head(path), api.anyone.get(path)
         assert (head.status_code, head.content) == (get.status_code, b"")
-        assert int(head.headers["content-length"]) == len(get.content)
+        assert head.headers["content-length"] == get.headers["content-length"]
     assert api.anyone.head("/metrics").is_success and api.admin.head("/v1/studies/s/estimate").is_success
