@@ -1,127 +1,236 @@
-"""The dashboard in a real browser. Any console error or request to another host fails the test."""
+"""The dashboard in a real browser: what every page must get right, whatever the study."""
 
-import re
-import shutil
+import csv
 import signal
 import subprocess
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from hushmean.kinds import KINDS
+from hushmean.protocol.spec import StudySpec
 from hushmean_client import Client
-from tests.support.fixtures import require
+from tests.support.dashboard import feed, fill, plotted, visit
 from tests.support.servers import HUSHMEAN, TOKEN
 
-HOSTILE = '<img src=x onerror="alert(1)">\\\''
+pytestmark = pytest.mark.slow
 
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page():
-    chromium = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page, errors, requests = browser.new_page(), [], []
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        page.on("request", lambda request: requests.append(request.url))
-        yield page
-        browser.close()
-    assert errors == []
-    assert len({url.split("/")[2] for url in requests}) == 1
-
-
-def crowd(stack, api, count, record):
-    clients = [stack.enter_context(Client(api.url, ":memory:", http=api.anyone)) for _ in range(count)]
-    for index, client in enumerate(clients):
-        record(client, index)
-    return clients
+HOSTILE = '=1+1;<img src=x onerror="alert(1)">\\\'],' + "W" * 50
+PHONE = {"width": 360, "height": 700}
+USERS = 600
+HALVES = np.arange(USERS) % 2
+WEEKS = {"period": "week", "periods": 3, "opens_at": "2029-01-01T00:00:00Z"}
+SHAPES = {
+    "vector": {"columns": [HOSTILE, "b"]},
+    "regression": {"kind": "regression", "columns": [HOSTILE]},
+    "curve": {"kind": "curve"},
+    "percentiles": {"kind": "percentiles", "percentiles": [50, 99.9]},
+    "groups": {"groups": [HOSTILE, "b"]},
+    "grouped-categories": {"kind": "categories", "bounds": None, "categories": ["a"], "groups": ["x", "y"]},
+    "arms": {"kind": "share", "bounds": None, "groups": ["b", HOSTILE], "baseline": "b"},
+    "categories": {"kind": "categories", "bounds": None, "categories": [HOSTILE, "b"]},
+    "weekly-vector-arms": {"columns": ["a", HOSTILE], "groups": [HOSTILE, "b"], "baseline": "b"} | WEEKS,
+    "weekly-percentiles": {"kind": "percentiles", "percentiles": [50, 90], "groups": [HOSTILE, "b"]} | WEEKS,
+    "weekly-categories": {"kind": "categories", "bounds": None, "categories": [HOSTILE, *"abcdefg"]} | WEEKS,
+}
 
 
-def sync(clients):
-    for client in clients:
-        client.sync("s")
+def run(api, **fields):
+    spec = StudySpec.model_validate(api.create(epsilon=4, expected_users=USERS, **fields)["spec"])
+    values = np.tile(HALVES[:, None], len(spec.names))
+    feed(api, "s", values, groups=HALVES, periods=np.arange(USERS) % 3, design=np.linspace(0, 1, USERS))
 
 
-def plotted(page):
-    points = page.locator("#plot circle").evaluate_all(
-        "all => all.map(each => [each.dataset.name, +each.dataset.value])"
+def overflowing(page):
+    return page.locator("body *").evaluate_all(
+        """all => all.filter(each => {
+            const box = each.getBoundingClientRect(), frame = each.closest(".card") ?? document.body;
+            const { left, right } = frame.getBoundingClientRect();
+            const spills = each instanceof HTMLElement && !each.matches("input, select, textarea")
+                && each.clientWidth && each.scrollWidth > each.clientWidth + 4;
+            const sticksOut = box.left < left - 1 || box.right > Math.min(right + 1, innerWidth);
+            return box.width && (sticksOut || spills);
+        }).map(each => each.outerHTML.slice(0, 120))"""
     )
-    return dict(points)
 
 
-def test_a_study_from_sign_in_to_estimate(page, api):
-    page.goto(api.url)
-    expect(page.get_by_label("Token")).to_be_focused()
-    page.keyboard.type(TOKEN)
-    page.keyboard.press("Enter")
-    page.get_by_role("link", name="New study").press("Enter")
-    for label, text in {
-        "Name": "s",
-        "Upper bound": "24",
-        "Privacy budget": "4",
-        "Expected users": "400",
-    }.items():
-        page.get_by_label(label).fill(text)
-    expect(page.locator("#forecast")).to_contain_text(re.compile(r"± \d"))
-    page.get_by_label("Name").press("Enter")
-    expect(page.locator("#warnings")).to_contain_text("waiting in round 1")
-    with ExitStack() as stack:
-        clients = crowd(stack, api, 600, lambda client, index: client.record("s", 6 + index % 3))
-        sync(clients[:30])
-        expect(page.locator("#steps")).to_contain_text(f"{api.counts()[0]} of")
-        sync(clients[30:])
-        expect(page.get_by_role("status")).to_have_text("Round 2")
-        expect(page.locator("#plot circle")).to_be_visible()
-        sync(clients)
-    expect(page.locator("#steps")).to_contain_text(f"{api.counts()[1]} of about")
-    [estimate] = api.estimate()["estimates"]
-    assert plotted(page) == {"value": estimate["value"]}
-    ticks = page.locator("#plot .tick").evaluate_all(
-        "all => all.map(t => [+t.getAttribute('x'), +t.textContent.replace('−', '-')])"
-    )
-    axis = np.polyfit(*np.transpose(ticks), 1)
-    assert np.polyval(axis, float(page.locator("#plot circle").get_attribute("cx"))) == pytest.approx(
-        estimate["value"]
-    )
-    for drawn in ("#histogram .bar", "#histogram .core", "#trend .band"):
-        expect(page.locator(drawn).first).to_be_attached()
-    page.on("dialog", lambda dialog: dialog.accept())
-    page.get_by_role("button", name="Close study").click()
-    expect(page.get_by_role("status")).to_have_text("Closed")
+def unfold(page):
+    for summary in page.locator("details:not([open]) > summary:visible").element_handles():
+        summary.click()
 
 
-@pytest.mark.parametrize(
-    ("fields", "record"),
-    [
-        ({"columns": [HOSTILE, "b"]}, lambda i: {"value": {HOSTILE: 1, "b": 2}}),
-        ({"kind": "regression", "columns": [HOSTILE]}, lambda i: {"value": [1, 2], "x": {HOSTILE: [0, 1]}}),
-        ({"groups": [HOSTILE, "b"]}, lambda i: {"value": 1, "group": [HOSTILE, "b"][i % 2]}),
-        ({"kind": "curve"}, lambda i: {"value": 1, "at": i / 150}),
-    ],
-    ids=["vector", "regression", "groups", "curve"],
-)
-def test_each_kind_is_plotted_on_a_phone_with_labels_as_text(
-    page, api, fields, record, tmp_path, monkeypatch
-):
-    api.create(epsilon=4, min_reports=5, **fields)
-    api.advance()
-    with ExitStack() as stack:
-        sync(crowd(stack, api, 150, lambda client, index: client.record("s", **record(index))))
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_shape_fits_a_phone_with_labels_as_text(page, api, shape, tmp_path, monkeypatch):
+    run(api, title=HOSTILE, unit=HOSTILE[:30], **SHAPES[shape])
     reader = api.admin.post("/v1/tokens").json()["token"]
-    page.set_viewport_size({"width": 360, "height": 700})
+    page.set_viewport_size(PHONE)
     page.goto(f"{api.url}/#token={reader}")
-    page.get_by_role("link", name="s", exact=True).click()
-    expect(page.locator("#plot circle").first).to_be_visible()
-    assert plotted(page) == {each["name"]: each["value"] for each in api.estimate()["estimates"]}
+    expect(page.locator(".latest strong")).to_be_visible()
+    assert overflowing(page) == [] and reader not in page.url
+    page.get_by_role("link", name=HOSTILE).click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text(HOSTILE)
+    unfold(page)
+    estimates = api.estimate()["estimates"]
+    expect(page.locator("#figures tbody tr:not(.remark)")).to_have_count(len(estimates))
+    known = {(each["name"], shown["value"]) for each in estimates for shown in (each, each["capped"] or each)}
+    for picker in (None, *page.locator("#lead select").all()):
+        if picker:
+            picker.select_option(index=picker.locator("option").count() - 1)
+        assert set() < set(map(tuple, plotted(page))) <= known
+        assert overflowing(page) == []
     assert page.locator("main img").count() == page.get_by_role("button", name="Delete").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360 and reader not in page.url
+    assert not any(slip in page.locator("main").inner_text() for slip in ("NaN", "undefined", "null"))
+
     monkeypatch.chdir(tmp_path)
-    exec(page.locator("pre").inner_text(), {})
-    assert api.counts() == (0, 151)
+    monkeypatch.setattr(Client, "start_uploader", lambda _: None)
+    exec(page.locator("pre").inner_text(), scope := {})
+    with scope["client"] as client:
+        assert client.sync("s") in (("waiting", "done") if "weekly" in shape else ("sent",))
+
+
+def test_columns_that_share_bounds_share_an_axis(page, api):
+    run(api, columns=["a", "b", "c"], bounds=[[0, 5], [0, 900], [0, 5]])
+    visit(page, api, "studies/s")
+    expect(page.locator("#plot .rows").first.locator(".name")).to_have_text(["a", "c"])
+    expect(page.locator("main")).to_contain_text("bounds a 0 to 5, b 0 to 900, c 0 to 5")
+
+
+def test_csv_has_every_figure_and_keeps_labels_as_text(page, api):
+    labels = [HOSTILE, "-夜", "＝1"]
+    run(api, kind="categories", bounds=None, categories=labels, **WEEKS)
+    visit(page, api, "studies/s")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Export CSV").click()
+    assert download.value.suggested_filename == "s.csv"
+    rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+    assert [row["name"] for row in rows] == [*(f"'{label}" for label in labels), "other"] * 3
+    for row, each in zip(rows, api.estimate()["estimates"], strict=True):
+        assert (float(row["value"]), int(row["period"])) == (each["value"], each["period"])
+    assert float(row["change_ci_low"]) == each["change"]["ci_low"]
+    assert row["starts_at"] == "2029-01-15T00:00:00Z"
+
+
+def test_only_a_public_study_opens_without_signing_in(page, api):
+    run(api, public=True)
+    api.create(name="private")
+    page.goto(f"{api.url}/#/studies/s")
+    expect(page.locator("#answer")).to_contain_text("The average is")
+    expect(page.get_by_role("button")).to_have_text(["Sign in", "Export CSV"])
+    page.goto(f"{api.url}/#/studies/private")
+    page.get_by_label("Token").fill(TOKEN)
+    page.keyboard.press("Enter")
+    expect(page.locator("#answer")).to_contain_text("No answer yet")
+    page.get_by_role("button", name="Close study").click()
+    expect(page.locator("#answer")).to_contain_text("closed with too few reports")
+    unfold(page)
+    page.get_by_role("button", name="Delete").click()
+    expect(page.locator(".studies a")).to_have_text(["s"])
+
+
+def test_it_works_under_a_sub_path(page, api):
+    run(api)
+
+    def proxy(route):
+        assert route.request.url.startswith(f"{api.url}/stats/")
+        route.fulfill(response=route.fetch(url=route.request.url.replace("/stats/", "/", 1)))
+
+    page.route("**/*", proxy)
+    page.goto(f"{api.url}/stats/#token={TOKEN}")
+    page.get_by_role("link", name="s", exact=True).click()
+    expect(page.locator("#answer")).to_contain_text("The average is")
+    expect(page.locator("pre")).to_contain_text(f'Client("{api.url}/stats",')
+    page.unroute_all(behavior="wait")
+
+
+def test_a_long_list_fetches_only_the_figures_in_sight(page, api):
+    for index in range(210):
+        api.create(name=f"metric-{index:03}")
+    fetched = []
+    page.on("request", lambda request: request.url.endswith("/estimate") and fetched.append(request.url))
+    visit(page, api)
+    expect(page.locator(".studies li")).to_have_count(210)
+    expect(page.locator(".latest").first).to_have_text("No answer yet")
+    page.get_by_label("Search").fill("METRIC 209")
+    expect(page.locator(".latest:visible")).to_have_text(["No answer yet"])
+    assert len(fetched) < 20
+
+
+def test_the_form_reaches_every_field_of_a_spec(page, api):
+    page.set_viewport_size(PHONE)
+    visit(page, api, "new")
+    reached, kinds = set(), set()
+    times = {"Opens (UTC)": "2031-01-01T09:30", "Round 1 ends by (UTC)": "2031-01-02T00:00"}
+    times |= {"Closes (UTC)": "2031-06-01T00:00", "Sample": "0.5", "Fewest reports": "9"}
+    paper = {"Method": "The paper's", "Radius τ": "2", "Covariates": "x", "A range for each": "0, 5\n-1 1"}
+    for name, (question, fields) in enumerate(
+        [
+            ("A trend", {"Each period is": "A number of seconds", "Groups": "a, b", "Baseline": "b"} | times),
+            ("A model", {"What to measure": "A regression", "Unit": "m"} | paper),
+            ("A model", {"What to measure": "A curve", "Points": "0.2, 0.4", "Bandwidth": "0.1"}),
+            ("A percentile", {"Taken over": "Users' averages", "Limits that no value can pass": "Both"}),
+            ("A choice", {"Choices": "a, b", "Fewest observations": "3"}),
+            ("A share", {}),
+        ]
+    ):
+        page.goto(f"{api.url}/#/new")
+        page.get_by_role("radio", name=question).check()
+        unfold(page)
+        fill(page, fields | {"Title": str(name)})
+        for box in page.get_by_role("checkbox").all():
+            box.check()
+        assert overflowing(page) == []
+        with page.expect_response("**/v1/studies") as reply:
+            page.get_by_role("button", name="Create study").click()
+        assert reply.value.status == 201, reply.value.text()
+        expect(page.locator("#answer")).to_be_visible()
+        reached |= set(reply.value.request.post_data_json)
+        kinds.add(reply.value.json()["spec"]["kind"])
+    assert reached == set(StudySpec.model_fields) and kinds == set(KINDS)
+    assert api.study("0")["spec"]["opens_at"] == "2031-01-01T09:30:00Z"
+    assert api.study("1")["spec"]["bounds"] == [[0, 5], [-1, 1]]
+
+
+def test_a_stale_forecast_is_never_shown(page, api):
+    held = []
+    page.route("**/v1/forecasts", lambda route: held.append(route))
+
+    def next_request():
+        while not held:
+            page.wait_for_timeout(50)
+        return held.pop()
+
+    visit(page, api, "new")
+    forecast = page.locator("#forecast")
+    next_request().fulfill(json={"width": 22, "warnings": []})
+    expect(forecast).to_contain_text("± 11")
+    fill(page, {"Expected users": "2000"})
+    assert forecast.inner_text() == "Working it out…"
+    overtaken = next_request()
+    page.get_by_role("radio", name="A trend").check()
+    fill(page, {"What to measure": "A choice", "Choices": "a, b, c", "Sample": "0.5"})
+    overtaken.fulfill(json={"width": 44, "warnings": []})
+    latest = next_request()
+    assert forecast.inner_text() == "Working it out…"
+    wanted = {"kind": "categories", "categories": 3, "periods": 12, "sample": 0.5, "users": 2000}
+    assert latest.request.post_data_json == wanted | {"epsilon": 1}
+    latest.continue_()
+    expect(forecast).to_contain_text("No forecast: a forecast needs at least 100 users")
+    assert "status of 4" in page.errors.pop()
+
+
+def test_the_words_for_epsilon(page, api):
+    visit(page, api, "new")
+    for epsilon, word, sure in [
+        ("0.5", "strong", "at most 63%"),
+        ("1", "strong", "at most 74%"),
+        ("2", "moderate", "at most 89%"),
+        ("4", "weak", "at most 99%"),
+        ("5", "weak", "over 99%"),
+    ]:
+        fill(page, {"Privacy budget ε": epsilon})
+        expect(page.locator("#privacy")).to_contain_text(f"ε = {epsilon} is {word} protection")
+        expect(page.locator("#privacy")).to_contain_text(sure)
 
 
 def test_the_api_reference_needs_no_other_host(page, api):
@@ -134,7 +243,7 @@ def test_demo_keep_leaves_its_results_up(page):
     with subprocess.Popen([*HUSHMEAN, "demo", "--keep"], stdout=subprocess.PIPE, text=True) as demo:
         try:
             page.goto(next(line.split()[-1] for line in demo.stdout if "dashboard is at" in line))
-            page.get_by_role("link", name="flight-delay").click()
+            page.locator("a[href='#/studies/flight-delay']").click()
             expect(page.locator("#plot circle")).to_be_visible()
             page.close()
         finally:

@@ -18,3 +18,14 @@ export async function call(method, path, body) {
   const error = new Error(document?.detail ?? `The server answered HTTP ${response.status}.`);
   throw Object.assign(error, { status: response.status });
 }
+
+/** Every study, and the ε that they ask of a device between them. */
+export async function listStudies() {
+  const studies = [];
+  for (let after = ""; ; ) {
+    const page = await call("GET", `v1/studies?features=*&limit=200&after=${encodeURIComponent(after)}`);
+    studies.push(...page.studies);
+    if (page.next == null) return { studies, demand: page.demand };
+    after = page.next;
+  }
+}

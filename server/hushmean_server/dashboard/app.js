@@ -1,6 +1,6 @@
 // Signing in, and choosing the page from the address.
 
-import { call, forgetToken, getToken, setToken } from "./api.js";
+import { call, forgetToken, getToken, setToken, studyPath } from "./api.js";
 import { createPage } from "./create.js";
 import { card, el, fill, note } from "./dom.js";
 import { listPage } from "./list.js";
@@ -33,6 +33,12 @@ function signOut(message) {
   signInPage(message);
 }
 
+/** Without a token, a public study is all that there is to see. */
+async function findRole(name) {
+  if (getToken()) return (await call("GET", "v1/caller")).role;
+  return name && (await call("GET", studyPath(name))).spec.public ? "guest" : null;
+}
+
 async function route() {
   visit.abort();
   const { signal } = (visit = new AbortController());
@@ -42,19 +48,21 @@ async function route() {
     setToken(linked[1]);
     history.replaceState(null, "", "#/");
   }
-  if (!getToken()) return signOut();
-  try {
-    const { role } = await call("GET", "v1/caller");
+  const name = location.hash.match(/^#\/studies\/(\w[\w.-]*)$/)?.[1];
+  const show = (title, ...children) => {
     if (signal.aborted) return;
+    document.title = `${title} · hushmean`;
+    fill(main, children).focus({ preventScroll: true });
+    scrollTo(0, 0);
+  };
+  try {
+    const role = await findRole(name);
+    if (signal.aborted) return;
+    if (!role) return signOut();
     if (role === "enroller") return signOut("That token can only mint enrolment tokens.");
-    fill(document.querySelector("#account"), el("button", { onclick: () => signOut() }, "Sign out"));
-    const name = location.hash.match(/^#\/studies\/(\w[\w.-]*)$/)?.[1];
-    const show = (title, ...children) => {
-      if (signal.aborted) return;
-      document.title = `${title} · hushmean`;
-      fill(main, children).focus({ preventScroll: true });
-    };
-    const page = { show, signal, admin: role === "admin", signOut };
+    const guest = role === "guest";
+    fill(document.querySelector("#account"), el("button", { onclick: () => signOut() }, guest ? "Sign in" : "Sign out"));
+    const page = { show, signal, guest, admin: role === "admin", signOut };
     await (name ? studyPage(page, name) : location.hash === "#/new" ? createPage(page) : listPage(page));
   } catch (error) {
     if (signal.aborted) return;

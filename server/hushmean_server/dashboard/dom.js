@@ -22,9 +22,21 @@ export const card = (title, ...children) => el("section", { class: "card" }, el(
 
 export const note = (text) => el("p", { class: "soft" }, text);
 
+export const warning = (...text) => el("p", { class: "warning" }, text);
+
+export const fold = (title, ...children) => el("details", { class: "card" }, el("summary", {}, title), children);
+
+/** A label is isolated, so that one in a right-to-left script cannot reorder the sentence around it. */
+export const named = (label) => el("bdi", {}, label);
+
+export const options = (entries) => entries.map(([value, text]) => el("option", { value }, text));
+
+/** A cell past the header's end is a remark, and gets a line of its own. On a phone, each row is a block. */
 export function table(label, header, rows) {
   const head = el("tr", {}, header.map((name) => el("th", { scope: "col" }, name)));
-  const body = rows.map((row) => el("tr", {}, row.map((cell) => el("td", {}, cell))));
-  const region = { class: "scroll", tabindex: 0, role: "region", "aria-label": label };
-  return el("div", region, el("table", {}, el("thead", {}, head), el("tbody", {}, body)));
+  const body = rows.map((row) => [
+    el("tr", {}, header.map((name, index) => el("td", { "data-label": name }, row[index]))),
+    row[header.length] && el("tr", { class: "remark" }, el("td", { colspan: header.length }, row[header.length])),
+  ]);
+  return el("table", { "aria-label": label }, el("thead", {}, head), el("tbody", {}, body));
 }

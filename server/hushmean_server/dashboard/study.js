@@ -1,102 +1,131 @@
 // One study, kept up to date. Controls are built once, so that a refresh never takes the keyboard's place.
 
+import { answerFor } from "./answers.js";
 import { call, studyPath } from "./api.js";
-import { card, el, fill, note } from "./dom.js";
+import { distributionChart } from "./charts/distribution.js";
+import { downloadCsv } from "./csv.js";
+import { el, fill, fold, note, options, warning } from "./dom.js";
+import { allFigures, footnote } from "./figures.js";
 import { kindOf } from "./kinds.js";
-import { estimatePlot, estimateTable, histogram, historyPlot, progress } from "./results.js";
-import { STATES, explainEpsilon, snippet } from "./words.js";
+import { countReports, describeBounds, describeStudy, details, waiting } from "./progress.js";
+import { snippets } from "./snippets.js";
+import { makeView } from "./view.js";
+import { describeState, explainEpsilon, strength } from "./words.js";
 
-const REFRESH_MS = 1500;
-const MOST_HISTORY = 300;
+const REFRESH_MS = 2000;
 
-export async function studyPage({ show, signal, admin, signOut }, name) {
+/** The study, its estimate and its fitted distributions, or `known` itself if nothing has changed. */
+async function load(path, known) {
+  const [study, result] = await Promise.all([path, `${path}/estimate`].map((each) => call("GET", each)));
+  if (JSON.stringify([study, result]) === JSON.stringify(known?.slice(0, 2))) return known;
+  const isWanted = kindOf(study.spec).spreadOf(study.spec) && result.estimates.length && !result.distribution;
+  return [study, result, isWanted ? (await call("GET", `${path}/histograms`)).distributions : []];
+}
+
+function adminButtons(name, getState, refresh, problem) {
   const path = studyPath(name);
-  const load = () => Promise.all([path, `${path}/estimate`, `${path}/histograms`].map((each) => call("GET", each)));
-  let data = await load();
-  const { spec } = data[0];
-  const kind = kindOf(spec);
-  const history = [];
-  const [steps, warnings, plot, trend, bars, figures] = ["steps", "warnings", "plot", "trend", "histogram", "figures"].map((id) => el("div", { id }));
-  const pill = el("span", { class: "pill", role: "status" });
-  const [problem, connection] = [0, 1].map(() => el("p", { class: "error", role: "alert" }));
-  const coordinate = el("select", { "aria-label": "Which histogram", onchange: draw });
-  const zoom = el("select", { "aria-label": "Range", onchange: draw }, el("option", {}, "Around the caps"), el("option", {}, "All of the bounds"));
-  const act = (question, action) => async () => {
-    if (!confirm(question())) return;
-    await action().then(() => fill(problem), (error) => fill(problem, error.message));
+  const button = (label, question, action, style) => el("button", {
+    class: style,
+    onclick: () => confirm(question) && action().then(() => fill(problem), (error) => fill(problem, error.message)),
+  }, label);
+  const end = (round) => call("POST", `${path}/advance?round=${round}`);
+  return {
+    skip: button("End round 1", "End round 1 now, and start measuring?", () => end(1).then(refresh)),
+    close: button("Close study", "Close the study for good? Later reports are turned away.", async () => {
+      if (getState() === "locating") await end(1);
+      await end(2).then(refresh);
+    }),
+    remove: button("Delete", `Delete ${name} and all that it collected?`, () => call("DELETE", path).then(() => (location.hash = "#/")), "danger"),
   };
-  const round = () => (data[0].state === "locating" ? 1 : 2);
-  const advance = el("button", {
-    onclick: act(
-      () => (round() === 1 ? "End round 1 now?" : "Close the study for good? Later reports are turned away."),
-      () => call("POST", `${path}/advance?round=${round()}`).then(refresh),
-    ),
-  });
-  const remove = el("button", {
-    class: "danger",
-    onclick: act(() => `Delete ${name} and all that it collected?`, () => call("DELETE", path).then(() => (location.hash = "#/"))),
-  }, "Delete");
+}
+
+export async function studyPage({ show, signal, admin, guest, signOut }, name) {
+  let data = await load(studyPath(name));
+  const { spec } = data[0];
+  const [kind, answer, picked] = [kindOf(spec), answerFor(spec), {}];
+  const [sentence, plot, footnotes, warnings, curve, figures, facts] =
+    ["answer", "plot", "footnotes", "warnings", "spread", "figures", "facts"].map((id) => el("div", { id }));
+  const [pill, reports, breakdown] = [el("span", { class: "pill", role: "status" }), el("span"), el("section", { class: "card" })];
+  const [problem, connection] = [0, 1].map(() => el("p", { class: "error", role: "alert" }));
+  const { skip, close, remove } = adminButtons(name, () => data[0].state, refresh, problem);
+  const csv = el("button", { onclick: () => downloadCsv(data[1]) }, "Export CSV");
+
+  const picker = (label, key, entries) => entries.length > 1 && el("select", {
+    "aria-label": label,
+    onchange: ({ target }) => {
+      picked[key] = target.value;
+      draw();
+    },
+  }, options(entries));
+  const namePicker = (answer.picksName || spec.columns) && picker("Figure", "name", kind.names(spec).map((each) => [each, kind.label(each, spec)]));
+  const groupPicker = answer.listGroups && picker("Group", "group", [...answer.listGroups(spec).entries()]);
+  const pickers = el("div", { class: "pickers" }, answer.picksName && namePicker, groupPicker);
+  const spread = el("section", { class: "card" }, el("div", { class: "row" }, el("h2", {}, "Where users lie"), !answer.picksName && namePicker), curve);
+  const everything = fold("All figures", figures);
 
   function draw() {
-    const [study, result, { histograms }] = data;
-    const [first] = result.estimates;
-    if (first && kind.keepsHistory && history.at(-1)?.at !== result.reports.round2) {
-      history.push({ ...first, at: result.reports.round2 });
-      if (history.length > MOST_HISTORY) history.splice(0, Infinity, ...history.filter((_, index) => index % 2 === 0));
-    }
-    const names = new Map(histograms.map((each) => [each.coordinate, each.name]));
-    if (coordinate.length !== names.size) fill(coordinate, [...names].map(([value, text]) => el("option", { value }, text)));
-    coordinate.hidden = names.size < 2;
-    zoom.hidden = !study.broadcast;
-    advance.hidden = study.state === "closed";
-    fill(advance, round() === 1 ? "End round 1" : "Close study");
-    if (pill.textContent !== STATES[study.state]) fill(pill, STATES[study.state]);
-    fill(steps, progress(study, result));
-    fill(warnings, result.warnings.map((text) => el("p", { class: "warning" }, text)));
-    fill(plot, estimatePlot(spec, result.estimates, plot.clientWidth));
-    fill(trend, historyPlot(history, plot.clientWidth));
-    if (!figures.contains(document.activeElement)) fill(figures, estimateTable(result.estimates));
-    const chosen = histograms.filter((each) => each.coordinate === +coordinate.value);
-    fill(bars, histogram(chosen, study.broadcast?.layouts[+coordinate.value], zoom.selectedIndex === 0, bars.clientWidth));
+    if (!plot.isConnected) return;
+    const view = makeView(...data, picked);
+    const { study, result } = view;
+    const isAnswered = view.overall.length > 0;
+    if (pill.textContent !== describeState(study)) fill(pill, describeState(study));
+    pill.dataset.state = study.state;
+    skip.hidden = study.state !== "locating";
+    close.hidden = study.state === "closed";
+    csv.hidden = everything.hidden = pickers.hidden = !isAnswered;
+    if (namePicker) namePicker.value = view.name;
+    fill(reports, countReports(result));
+    fill(facts, details(view));
+    fill(sentence, isAnswered ? answer.sentence(view) : waiting(view));
+    fill(plot, isAnswered && answer.chart(view, plot.clientWidth));
+    fill(footnotes, isAnswered && answer.footnoted(view).map((each) => footnote(view, each)));
+    fill(warnings, isAnswered && result.warnings.map((text) => warning(text)));
+    fill(breakdown, isAnswered && answer.breakdown?.(view));
+    fill(figures, everything.open && allFigures(view));
+    const fitted = view.distributions.find((each) => !spec.columns || each.name === view.name);
+    spread.hidden = !isAnswered || !fitted || answer.chartsSpread(view);
+    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], curve.clientWidth), (spec.periods > 1 || spec.groups) && note("All reports together.")]);
   }
 
   async function refresh() {
-    const latest = await load();
-    if (JSON.stringify(latest) === JSON.stringify(data)) return;
+    const known = data;
+    const latest = await load(studyPath(name), known);
+    // A slow poll must not undo what a button has just done.
+    if (latest === known || (data !== known && data[0].state === "closed")) return;
     data = latest;
     draw();
   }
 
-  const code = snippet(spec, kind.recorded(spec), new URL(".", location.href).href.replace(/\/$/, ""));
-  const copy = el("button", { onclick: () => navigator.clipboard.writeText(code).then(() => fill(copy, "Copied")) }, "Copy");
-  const titled = (title, controls, ...children) =>
-    el("section", { class: "card" }, el("div", { class: "row" }, el("h2", {}, title), el("div", { class: "row" }, controls)), children);
+  const [title, bounds] = [spec.title ?? name, describeBounds(spec)];
+  const code = fold("Add it to your app", snippets(spec));
+  code.open = !data[1].estimates.length;
   show(
-    name,
-    el("div", { class: "row" }, el("h1", {}, name, " ", pill), admin && el("div", { class: "row" }, advance, remove)),
-    note(`A ${kind.describe(spec)} · ε = ${spec.epsilon} · ${spec.method} method · ${spec.noise} noise`),
+    title,
+    el("div", { class: "row" }, el("h1", {}, el("bdi", {}, title), " ", pill), el("div", { class: "row" }, csv, admin && close)),
+    note([describeStudy(spec), " · ", reports, bounds && ` · bounds ${bounds}`, ` · ε\u00a0=\u00a0${spec.epsilon}, ${strength(spec.epsilon)} privacy`]),
     problem,
     connection,
-    el("div", { class: "card" }, steps),
-    warnings,
-    el("div", { class: "columns" }, [
-      card("Estimate", plot, trend),
-      titled("Where users lie", [coordinate, zoom], bars),
-    ]),
-    el("div", { class: "columns" }, [
-      card("Figures", figures),
-      titled("Add it to your app", navigator.clipboard && copy, el("pre", { tabindex: 0 }, el("code", {}, code))),
-    ]),
-    card("What ε means", el("p", {}, explainEpsilon(spec.epsilon))),
+    el("section", { class: "card", id: "lead" }, pickers, sentence, plot, warnings, footnotes),
+    breakdown,
+    spread,
+    everything,
+    !guest && data[0].state !== "closed" && code,
+    fold("Details", facts, el("p", {}, explainEpsilon(spec.epsilon)), admin && el("div", { class: "pickers" }, skip, remove)),
   );
   draw();
-  addEventListener("resize", draw, { signal });
+  everything.addEventListener("toggle", draw);
+  // Not on the window's resize: a scroll bar that appears changes the width too.
+  let drawnAt = plot.clientWidth;
+  const observer = new ResizeObserver(() => drawnAt !== (drawnAt = plot.clientWidth) && requestAnimationFrame(draw));
+  observer.observe(plot);
+  signal.addEventListener("abort", () => observer.disconnect());
 
-  while (await pause(signal)) {
+  while ((await pause(signal)) && data[0].state !== "closed") {
     try {
       if (!document.hidden) await refresh();
       fill(connection);
     } catch (error) {
+      if (signal.aborted) return;
       if (error.status === 401) return signOut("That token no longer works.");
       if (error.status === 404) throw error;
       fill(connection, `${error.message} Trying again.`);

@@ -1,44 +1,26 @@
-// Numbers and ideas, in words for people.
+// Ideas, in words for people.
 
-export const STATES = { locating: "Round 1", measuring: "Round 2", closed: "Closed" };
+import { rounded } from "./numbers.js";
 
-export const count = (number) => number.toLocaleString("en");
-
-/** As many digits as a measurement of this precision deserves. */
-export function rounded(number, precision, extra = 1) {
-  if (!(precision > 1e-9 && precision < 1e15)) return number.toPrecision(4);
-  const digits = Math.max(0, extra - Math.floor(Math.log10(precision)));
-  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" };
-  return number.toLocaleString("en", options).replace("-", "−");
+export function describeState({ state, accepting }) {
+  if (state === "closed") return "Closed";
+  if (!accepting) return "Scheduled";
+  return state === "locating" ? "Starting" : "Collecting";
 }
 
-export const span = (low, high, precision) =>
-  low == null ? "none" : `${rounded(low, precision)} to ${rounded(high, precision)}`;
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+export const strength = (epsilon) => (epsilon <= 1 ? "strong" : epsilon < 4 ? "moderate" : "weak");
 
 export function explainEpsilon(epsilon) {
   const odds = Math.exp(epsilon);
-  const strength = epsilon <= 1 ? "strong" : epsilon <= 4 ? "moderate" : "weak";
+  const sure = Math.ceil((100 * odds) / (1 + odds));
   return (
-    `ε = ${epsilon} is ${strength} protection. What a person sends is at most ` +
-    `${rounded(odds, odds - 1)} times as likely under one set of data as under any other. ` +
-    `Someone who sees it, and began at 50:50 about any fact in their data, can end at most ` +
-    `${Math.ceil((100 * odds) / (1 + odds))}% sure.`
+    `ε = ${epsilon} is ${strength(epsilon)} protection. Someone who sees a person's report, and began at 50:50 about ` +
+    `any fact in their data, ${sure > 99 ? "could end over 99" : `can end at most ${sure}`}% sure. The report is at most ` +
+    `${rounded(odds, (odds - 1) / 2)} times as likely under one set of data as under any other.`
   );
 }
 
-/** Python that records one observation. JSON's strings are valid Python, so labels stay text. */
-export function snippet(spec, recorded, url) {
-  const text = JSON.stringify;
-  const values = [text(spec.name), ...recorded];
-  if (spec.groups) values.push(`group=${text(spec.groups[0])}`);
-  const options = [text(url), 'state="hushmean.db"'];
-  if (spec.epsilon > 4) options.push(`max_epsilon=${spec.epsilon}`);
-  if (spec.enrolment) options.push("enrolment=fetch_token_from_your_backend");
-  return [
-    "from hushmean_client import Client",
-    "",
-    `with Client(${options.join(", ")}) as client:`,
-    `    client.record(${values.join(", ")})  # the user's value`,
-    `    print(client.sync(${text(spec.name)}))  # again later, until done`,
-  ].join("\n");
-}
+/** Which side of zero an interval lies on, or 0 if it holds zero. */
+export const direction = ({ ci_low, ci_high }) => (ci_low > 0) - (ci_high < 0);

@@ -1,34 +1,66 @@
-// What every kind answers for, with the answers of a plain average as defaults.
+// What every kind answers for, with the answers of a plain average as defaults. A `view` is from view.js.
 
-import { intervalPlot } from "../charts.js";
-import { el, note } from "../dom.js";
-import { rounded, span } from "../words.js";
+import { rowChart } from "../charts/rows.js";
+import { makeFormat } from "../numbers.js";
 
-export const mapping = (columns) => `{${columns.map((name) => `${JSON.stringify(name)}: 1.0`).join(", ")}}`;
+export const boundsOf = ({ bounds }, index = 0) => (Array.isArray(bounds[0]) ? bounds[index] : bounds);
+
+export const middle = (spec, index) => +(boundsOf(spec, index).reduce((low, high) => low + high) / 2).toPrecision(6);
 
 export const defaults = {
-  /** The form's entries for this kind, each with the extra fields that it shows. */
-  choices: {},
-  describe: (spec) => spec.kind,
-  recorded: () => ["1.0"],
-  countColumns: (spec) => spec.columns?.length || 1,
-  noForecast: null,
-  keepsHistory: true,
-  plot(estimates, width) {
-    const overall = estimates.filter((each) => each.group == null);
-    const alone = overall.length === 1;
-    // Columns and coefficients have units of their own, so each gets its own axis.
-    const plots = overall.map((each) => {
-      const groups = estimates.filter(({ name, group }) => group != null && name === `${each.name}[${group}]`);
-      const rows = groups.length ? [{ ...each, group: alone ? "overall" : each.name }, ...groups] : [each];
-      return intervalPlot(rows, width, { named: !alone || groups.length > 0 });
-    });
-    const [first] = overall;
-    return [
-      alone && el("p", { class: "figure" }, rounded(first.value, first.std_error)),
-      note(alone ? `95% interval: ${span(first.ci_low, first.ci_high, first.std_error)}` : "Each with its 95% interval."),
-      plots,
-      alone && first.missed && el("p", { id: "missed" }, first.missed),
-    ];
+  /** Each kind has a `title`, and `takes`: those of the spec's fields that not every kind takes. */
+  takes: [],
+  /** An example, if the form offers the kind as a question of its own. */
+  question: null,
+  rounds: 2,
+  hasCovariates: false,
+  languages: ["Python", "JavaScript"],
+  format: (spec) => makeFormat({ unit: spec.unit }),
+
+  /** The names of its estimates, and of those that `bounds` applies to. */
+  names: (spec) => spec.columns ?? ["value"],
+  /** How a name reads in a sentence, and by itself. */
+  subject: (name, spec) => (spec.columns ? `the average of ${name}` : "the average"),
+  label: (name, spec) => (spec.columns ? name : "Average"),
+  /** Names with the same axis can share a chart. */
+  axis: () => "",
+  /** The estimate to show when there is room for one, and those that the answer's sentence states. */
+  featured: (estimates) => estimates[0],
+  stated: (estimates) => estimates.slice(0, 3),
+  /** What the fitted distribution is of, if it is worth showing. */
+  spreadOf: () => null,
+  /** Whether `chart` draws that distribution itself. */
+  chartsSpread: () => false,
+
+  chart(view, estimates) {
+    const axes = new Map();
+    for (const each of estimates) {
+      const axis = this.axis(each.base, view.spec);
+      axes.set(axis, [...(axes.get(axis) ?? []), { label: view.label(each.base), figure: each }]);
+    }
+    return [...axes.values()].map((rows) => rowChart(rows, view.format));
   },
+
+  /** The arguments of `record` in a snippet. */
+  example: (spec) => ({ value: middle(spec) }),
+  /** From a spec and a guess: its part of a forecast `request`, and what that `assumes`. */
+  forecast: null,
+  /** Which guess the form asks for: "spread", "rate" or none. */
+  guess: null,
 };
+
+/** The axis of a name that has bounds of its own. */
+export function axisByBounds(name, spec) {
+  return String(boundsOf(spec, this.names(spec).indexOf(name)));
+}
+
+/** A forecast's terms for numbers. With no guess, the spread is `widest` times the range, which fills it. */
+export function forecastNumbers(spec, spread, widest) {
+  const [low, high] = boundsOf(spec);
+  return {
+    request: { bounds: [low, high], spread: spread ?? widest * (high - low) },
+    assumes: spread == null
+      ? "if values fill the whole range. Most do not: guess their spread for a closer figure"
+      : "if values are bell-shaped with that spread. Long tails widen it",
+  };
+}

@@ -1,13 +1,28 @@
 // An average, or several.
 
-import { mapping } from "./kind.js";
+import { distributionChart } from "../charts/distribution.js";
+import { axisByBounds, defaults, forecastNumbers, middle } from "./kind.js";
 
 export default {
-  choices: {
-    mean: { text: "An average", fields: [] },
-    vector: { text: "Several averages", fields: ["columns"] },
-    groups: { text: "An average, by group", fields: ["groups"] },
+  title: "An average",
+  question: "How long is a session?",
+  takes: ["bounds", "tau", "columns", "groups", "baseline", "period"],
+  axis: axisByBounds,
+  spreadOf: () => "users' averages",
+  chartsSpread: (view) => !view.spec.columns && view.distributions.length > 0,
+
+  chart(view, estimates, width) {
+    if (!this.chartsSpread(view)) return defaults.chart.call(this, view, estimates);
+    return distributionChart(view, view.distributions[0], [{ label: "Average", figure: estimates[0] }], width);
   },
-  describe: (spec) => (spec.columns?.length > 1 ? "vector mean" : "mean") + (spec.groups ? " by group" : ""),
-  recorded: (spec) => [spec.columns ? mapping(spec.columns) : "1.0"],
+
+  example: (spec) => ({
+    value: spec.columns ? new Map(spec.columns.map((name, index) => [name, middle(spec, index)])) : middle(spec),
+  }),
+
+  guess: "spread",
+  forecast(spec, spread) {
+    const { request, assumes } = forecastNumbers(spec, spread, 1);
+    return { request: { ...request, columns: spec.columns?.length }, assumes };
+  },
 };

@@ -1,9 +1,25 @@
 // The mean of the users' own coefficients.
 
-import { mapping } from "./kind.js";
+import { makeFormat } from "../numbers.js";
+import { axisByBounds, forecastNumbers } from "./kind.js";
 
 export default {
-  choices: { regression: { text: "A regression", fields: ["columns"] } },
-  recorded: (spec) => ["1.0", `x=${mapping(spec.columns)}`],
-  countColumns: (spec) => (spec.columns?.length || 1) + 1,
+  title: "A regression",
+  takes: ["bounds", "tau", "columns"],
+  hasCovariates: true,
+  languages: ["Python"],
+  format: () => makeFormat({}), // Each coefficient has a unit of its own.
+  names: (spec) => ["intercept", ...spec.columns],
+  subject: (name) => (name === "intercept" ? "the intercept" : `the coefficient of ${name}`),
+  axis: axisByBounds,
+  featured: (estimates) => estimates[1] ?? estimates[0],
+  stated: (estimates) => estimates.slice(1, 4),
+  example: (spec) => ({ value: 1, x: new Map(spec.columns.map((name) => [name, 1])) }),
+
+  guess: "spread",
+  forecast(spec, spread) {
+    const { request, assumes } = forecastNumbers(spec, spread, 1);
+    // One more part of the users tells how many have a fit.
+    return { request: { ...request, columns: spec.columns.length + 2 }, assumes: `if every user has enough rows for a fit, and ${assumes}` };
+  },
 };

@@ -1,0 +1,34 @@
+// One figure, or one for each name.
+
+import { el, named } from "../dom.js";
+import { during } from "../periods.js";
+import { capital } from "../words.js";
+
+export const stress = (text) => el("strong", {}, text);
+
+export const quoted = (label) => ["“", named(label), "”"];
+
+export const within = (format, figure) => el("span", { class: "soft" }, `(95% interval ${format.interval(figure)})`);
+
+/** "The average is 7 hours (…)." or, of a period, "In May the average was …". */
+export function state({ spec, result, format, subject }, figure, among = null) {
+  const what = subject(figure.base);
+  const opening = figure.period == null ? capital(what) : `${during(spec, result.periods[figure.period])} ${what}`;
+  const verb = figure.period == null ? " is " : " was ";
+  return [opening, among && [" for ", among], verb, stress(format.value(figure)), " ", within(format, figure), ". "];
+}
+
+export const briefly = (view, figure) => ({
+  figure: view.format.value(figure),
+  interval: view.format.interval(figure),
+  caption: figure.base === "value" && !view.spec.columns ? null : view.label(figure.base),
+});
+
+export default {
+  brief: (view) => briefly(view, view.kind.featured(view.overall)),
+  sentence: (view) => view.kind.stated(view.overall).map((each) => el("p", {}, state(view, each))),
+  chart: (view, width) => view.kind.chart(view, view.overall, width),
+  chartsSpread: (view) => view.kind.chartsSpread(view),
+  /** The means whose caps are spelled out under the chart. */
+  footnoted: (view) => view.kind.stated(view.overall),
+};

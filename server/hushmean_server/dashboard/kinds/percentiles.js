@@ -1,0 +1,41 @@
+// Percentiles, on the distribution that they come from.
+
+import { distributionChart } from "../charts/distribution.js";
+import { makeFormat } from "../numbers.js";
+import { capital } from "../words.js";
+import { forecastNumbers } from "./kind.js";
+
+const ENDINGS = { one: "st", two: "nd", few: "rd", other: "th" };
+const ordinals = new Intl.PluralRules("en", { type: "ordinal" });
+
+function spell(name) {
+  const rank = +name.slice(1);
+  return rank === 50 ? "median" : `${rank}${Number.isInteger(rank) ? ENDINGS[ordinals.select(rank)] : "th"} percentile`;
+}
+
+/** An interval that runs to a far bound must not cost the figure its digits. */
+const reach = ({ value, ci_low, ci_high }) => Math.min((ci_high - ci_low) / 2, Math.max(Math.abs(value) / 2, (ci_high - ci_low) / 200));
+
+export default {
+  title: "A percentile",
+  question: "How slow is the slowest tenth?",
+  takes: ["bounds", "percentiles", "of", "groups", "period"],
+  format: (spec) => makeFormat({ unit: spec.unit, reach }),
+  names: (spec) => spec.percentiles.toSorted((a, b) => a - b).map((rank) => `p${+rank.toPrecision(10)}`),
+  subject: (name) => `the ${spell(name)}`,
+  label: (name) => capital(spell(name)),
+  featured: (estimates) => estimates.find((each) => each.base === "p50") ?? estimates[0],
+  spreadOf: (spec) => (spec.of === "averages" ? "users' averages" : "values"),
+  chartsSpread: () => true,
+
+  chart(view, estimates, width) {
+    const marks = estimates.map((each) => ({ label: each.base, figure: each, share: each.base.slice(1) / 100 }));
+    return distributionChart(view, view.distributions[0], marks, width);
+  },
+
+  guess: "spread",
+  forecast(spec, spread) {
+    const { request, assumes } = forecastNumbers(spec, spread, 1 / 6);
+    return { request: { ...request, kind: "percentiles", percentiles: spec.percentiles }, assumes: `of the least precise percentile, ${assumes}` };
+  },
+};

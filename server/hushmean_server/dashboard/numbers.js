@@ -1,0 +1,50 @@
+// Numbers with their units, and with no more digits than their intervals deserve.
+
+export const count = (number) => number.toLocaleString("en");
+
+const minus = (text) => text.replace(/^-/, "−");
+
+/** A number that someone chose, such as a bound. */
+export const exact = (number) => minus(number.toLocaleString("en", { maximumSignificantDigits: 10 }));
+
+/** `reach` is how far the number could be out. */
+export function rounded(number, reach, signDisplay = "negative") {
+  if (!(reach > 1e-9 && reach < 1e15)) return minus(number.toPrecision(4));
+  const digits = Math.max(0, -Math.floor(Math.log10(reach / 5)));
+  return minus(number.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay }));
+}
+
+const halfWidth = ({ ci_low, ci_high }) => (ci_high - ci_low) / 2;
+
+/** How one quantity is written. A figure is anything with `value`, `ci_low` and `ci_high`. */
+export function makeFormat({ unit, scale = 1, changeUnit = unit, reach = halfWidth, sign }) {
+  const isMoney = /^\p{Sc}$/u.test(unit);
+  const isSymbol = isMoney || unit === "%";
+  // Money has two decimals or none, never one.
+  const doubt = (figure) => (isMoney && reach(figure) < 5 ? Math.min(reach(figure), 0.1) : scale * reach(figure));
+  const bare = (number, figure) => rounded(scale * number, doubt(figure), sign);
+  const dress = (text) => {
+    if (isMoney) return text.replace(/^[+−]?/, (lead) => lead + unit);
+    return unit ? `${text}${unit === "%" ? "" : " "}${unit}` : text;
+  };
+  const short = (text) => (isSymbol ? dress(text) : text);
+  const amount = (number, figure) => dress(bare(number, figure));
+  const range = (low, high, figure) => `${short(bare(low, figure))} to ${amount(high, figure)}`;
+  return {
+    amount,
+    range,
+    value: (figure) => amount(figure.value, figure),
+    size: (figure) => dress(rounded(scale * Math.abs(figure.value), doubt(figure))),
+    interval: (figure) => range(figure.ci_low, figure.ci_high, figure),
+    tick: (number) => short(exact(scale * number)),
+    limits: (low, high) => `${short(exact(low))} to ${dress(exact(high))}`,
+    axisUnit: isSymbol ? null : unit,
+    /** The format of a difference between two such figures. */
+    get change() {
+      return makeFormat({ unit: changeUnit, scale, reach, sign: "exceptZero" });
+    },
+  };
+}
+
+export const PERCENT = makeFormat({ unit: "%", scale: 100, changeUnit: "points" });
+export const RELATIVE = makeFormat({ unit: "%", scale: 100, sign: "exceptZero" });

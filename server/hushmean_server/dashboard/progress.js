@@ -1,0 +1,63 @@
+// How far a study has come, and how it is set up.
+
+import { el, note } from "./dom.js";
+import { boundsOf } from "./kinds/kind.js";
+import { kindOf } from "./kinds.js";
+import { count, exact } from "./numbers.js";
+import { moment, periodNoun } from "./periods.js";
+
+export const countReports = ({ reports }) => `${count(reports.round1 + reports.round2)} report${reports.round1 + reports.round2 === 1 ? "" : "s"}`;
+
+export function describeStudy(spec) {
+  const timing = spec.periods > 1 ? `${periodNoun(spec)} by ${periodNoun(spec)}` : spec.periods && `over one ${periodNoun(spec)}`;
+  return [kindOf(spec).title, spec.baseline ? "A/B test" : spec.groups && "by group", timing].filter(Boolean).join(", ");
+}
+
+/** Why there is no answer yet. */
+export function waiting({ study: { state, accepting, opening, periods_ended }, spec, result: { reports, periods } }) {
+  const towards = (sentence, done, needed) => [
+    el("p", {}, sentence),
+    el("progress", { value: Math.min(done / needed, 1), "aria-label": "Reports" }),
+    note(`${count(done)} of ${count(needed)} reports`),
+  ];
+  if (state === "closed") return el("p", {}, "The study closed with too few reports for an answer.");
+  if (!accepting) return el("p", {}, `The study opens on ${moment(spec.opens_at)}.`);
+  if (state === "locating") {
+    return [
+      towards("No answer yet. The first reports find roughly where the values lie, and then measuring starts.", reports.round1, opening.target),
+      note("If far fewer users take part than you expected, end round 1 under Details."),
+    ];
+  }
+  if (periods.length && !periods_ended) {
+    return el("p", {}, `No answer yet. Devices are collecting, and start to report on ${moment(periods[0].ends_at)}.`);
+  }
+  if (reports.round2 < spec.min_reports) return towards("No answer yet. It appears once there are enough reports.", reports.round2, spec.min_reports);
+  return el("p", {}, `No answer yet. Each figure needs ${count(spec.min_reports)} reports of its own.`);
+}
+
+export function describeBounds(spec) {
+  if (!spec.bounds) return null;
+  const write = (index) => kindOf(spec).format(spec).limits(...boundsOf(spec, index));
+  if (!Array.isArray(spec.bounds[0]) || spec.bounds.length === 1) return write(0);
+  return kindOf(spec).names(spec).map((name, index) => `${name} ${write(index)}`).join(", ");
+}
+
+export function details({ study: { state, opening }, spec, kind, result: { reports } }) {
+  const facts = [
+    ["Name", spec.name],
+    kind.rounds === 2 && ["Round 1, to find the values", `${count(reports.round1)}${state === "locating" ? ` of ${count(opening.target)}` : ""} reports`],
+    [kind.rounds === 2 ? "Round 2, to measure them" : "Its one round", `${count(reports.round2)} reports`],
+    ["Expected users", count(spec.expected_users)],
+    spec.sample && ["Sample", `${exact((100 * opening.slots.length) / 64)}% of devices`],
+    spec.periods && ["Periods", `${spec.periods}, each ${typeof spec.period === "number" ? `${count(spec.period)} seconds` : `a ${spec.period}`}`],
+    spec.opens_at && ["Opens", moment(spec.opens_at)],
+    spec.round1_deadline && ["Round 1 ends by", moment(spec.round1_deadline)],
+    ["Closes", spec.round2_deadline ? moment(spec.round2_deadline) : "When an admin closes it"],
+    ["Fewest reports for a figure", count(spec.min_reports)],
+    ["Fewest observations on a device", count(spec.min_observations)],
+    ["Method", `${spec.method}${spec.tau ? `, τ = ${spec.tau}` : ""}, with ${spec.noise} noise`],
+    ["Who may read it", spec.public ? "Anyone with the link" : "Those who sign in"],
+    spec.enrolment && ["Reports", "Each needs an enrolment token"],
+  ];
+  return el("dl", {}, facts.filter(Boolean).map(([term, value]) => [el("dt", {}, term), el("dd", {}, value)]));
+}

@@ -1,0 +1,3 @@
+from tests.support.dashboard import browser, page
+
+__all__ = ["browser", "page"]
