@@ -1,9 +1,10 @@
 import json
 from dataclasses import asdict, astuple
+from pathlib import Path
 
 import click
 
-from hushmean.audit import list_cases, run_case
+from hushmean.audit import WebSdk, list_cases, list_web_cases, run_case, run_web_case
 from hushmean.audit.cases import FALSE_ALARM
 from hushmean.errors import HushmeanError
 from hushmean_cli.output import json_option, print_table
@@ -20,8 +21,14 @@ from hushmean_cli.progress import progress_bar
     metavar="N",
     help="Reports for each input. More bring the bound closer to the true loss.",
 )
+@click.option(
+    "--web",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Audit the web SDK in this npm package's folder, through Node, and not the Python SDK.",
+)
 @json_option
-def command(epsilon: float, samples: int, as_json: bool) -> None:
+def command(epsilon: float, samples: int, as_json: bool, web: Path | None = None) -> None:
     """Measure the privacy loss of the device code, for every method, kind, noise and round.
 
     Each line sets a lower bound on the loss beside the ε that the ledger is charged. A bound above it is
@@ -30,11 +37,15 @@ def command(epsilon: float, samples: int, as_json: bool) -> None:
     \b
     Example:
       hushmean audit --epsilon 2 --samples 100000
+      hushmean audit --web node_modules/hushmean
     """
-    cases, findings = list_cases(), []
+    sdk = WebSdk(web) if web else None
+    cases, findings = list_web_cases() if sdk else list_cases(), []
     with progress_bar("Cases", len(cases)) as step:
         for case in cases:
-            findings.append(run_case(case, epsilon, samples))
+            findings.append(
+                run_web_case(case, epsilon, samples, sdk) if sdk else run_case(case, epsilon, samples)
+            )
             step()
     breaches = sum(not each.passed for each in findings)
     if as_json:

@@ -1,6 +1,8 @@
 """Every method, kind, noise and round, each on the pairs of inputs that are easiest to tell apart."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, product
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.audit.attack import Sample, bound_loss
+from hushmean.audit.web import WebSdk
 from hushmean.mechanisms.randomness import Source, SystemSource
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.device import encode, list_questions, round_cost, sample_answers
@@ -69,17 +72,33 @@ def list_cases() -> list[Case]:
     ]
 
 
+def list_web_cases() -> list[Case]:
+    """The web SDK refuses a regression."""
+    return [case for case in list_cases() if case.kind != "regression"]
+
+
 def run_case(case: Case, epsilon: float, samples: int, source: Source | None = None) -> Finding:
     """Randomise each input `samples` times, by default with the very samplers that a device uses."""
-    study, source = _prepare_study(case, epsilon), source or SystemSource()
+    return _attack(case, epsilon, samples, partial(sample_python, source=source or SystemSource()))
+
+
+def run_web_case(case: Case, epsilon: float, samples: int, sdk: WebSdk) -> Finding:
+    return _attack(case, epsilon, samples, sdk.sample)
+
+
+def _attack(
+    case: Case, epsilon: float, samples: int, sample: Callable[[Study, int, float, int], Sample]
+) -> Finding:
+    study = prepare_study(case, epsilon)
+    questions = list_questions(study, case.round)
     # Far outside the bounds, so that a missing projection shows. A regression may also have no fit at all.
     inputs = [-_FAR, _FAR, *([np.nan] if case.kind == "regression" else [])]
     if study.spec.rules.labels(study.spec):
         inputs = [0, 1, _FAR]  # Two labels, and one that was not declared.
     draws = [
         (
-            _sample(study, case.round, value, samples // 2, source),
-            _sample(study, case.round, value, samples // 2, source),
+            _pool(questions, sample(study, case.round, value, samples // 2)),
+            _pool(questions, sample(study, case.round, value, samples // 2)),
         )
         for value in inputs
     ]
@@ -88,7 +107,7 @@ def run_case(case: Case, epsilon: float, samples: int, source: Source | None = N
     return Finding(case, min(float(round_cost(study.spec)), epsilon), loss)
 
 
-def _prepare_study(case: Case, epsilon: float) -> Study:
+def prepare_study(case: Case, epsilon: float) -> Study:
     """A study with the broadcast that a real server would choose."""
     spec = StudySpec.model_validate(
         {"name": "audit", "epsilon": epsilon, "bounds": (-20, 20), "expected_users": _USERS}
@@ -105,11 +124,15 @@ def _population(values: Floats) -> Population:
     return Population(values, groups=first, design=np.full(len(values), 0.5), periods=first)
 
 
-def _sample(study: Study, round_number: int, value: float, count: int, source: Source) -> Sample:
+def sample_python(study: Study, round_number: int, value: float, count: int, source: Source) -> Sample:
     values, _ = encode(study.spec, _population(np.full((count, len(study.spec.names)), value)))
-    questions = list_questions(study, round_number)
+    answers = sample_answers(list_questions(study, round_number), values, source)
+    return {part: outputs for part, _, outputs in answers}
+
+
+def _pool(questions: Sequence[Question], sample: Sample) -> Sample:
     alike: dict[object, list[Any]] = {_form(question): [] for question in questions}
-    for part, _, outputs in sample_answers(questions, values, source):
+    for part, outputs in sample.items():
         alike[_form(questions[part])].append(outputs)
     return {index: np.vstack(each) for index, each in enumerate(alike.values()) if each}
 

@@ -1,0 +1,33 @@
+// Bundles src/ into dist/. Terser goes further than esbuild does alone, which the size limit needs.
+import { writeFile } from "node:fs/promises";
+
+import { build } from "esbuild";
+import { minify } from "terser";
+
+/** Properties that are neither public, stored nor on the wire, so that their names can be shortened. */
+const INTERNAL = `budget coordinate decide device drain dropRecords edit explain failure filler held isSignalled
+  json key link most outcome peak probes randomise readMark retryAfter source transact`;
+
+const options = { bundle: true, format: "esm", target: "es2022", charset: "utf8", logLevel: "warning" };
+
+const { outputFiles } = await build({
+  ...options,
+  entryPoints: ["src/index.ts"],
+  minifySyntax: true,
+  write: false,
+});
+const { code } = await minify(outputFiles[0].text, {
+  module: true,
+  ecma: 2020,
+  compress: { passes: 2, reduce_funcs: false, unsafe_arrows: true, pure_getters: true, lhs_constants: false },
+  mangle: { properties: { builtins: true, regex: new RegExp(`^(${INTERNAL.split(/\s+/).join("|")})$`) } },
+});
+
+await build({
+  ...options,
+  entryPoints: ["src/node.ts"],
+  platform: "node",
+  external: ["./index.js"],
+  outdir: "dist",
+});
+await writeFile("dist/index.js", code);

@@ -1,0 +1,79 @@
+/** One sync: read the study, charge, make the report, deliver it. */
+
+import { type Budget, reviewCharges } from "./device/budget.js";
+import type { Device } from "./device/device.js";
+import type { Charge } from "./device/state.js";
+import { charge, findStanding, fulfil, measureClaim, NOT_OPEN, settle } from "./device/turn.js";
+import { isText } from "./limits.js";
+import { isVerdict, queued, refused, sent, type Verdict } from "./outcome.js";
+import type { Study } from "./protocol/study.js";
+import { judgeResult, tryLater } from "./replies.js";
+import type { Link } from "./transport.js";
+
+export type Enrolment = (study: string) => string | Promise<string>;
+
+export interface Setting {
+  device: Device;
+  link: Link;
+  budget: Budget;
+  enrolment: Enrolment | undefined;
+  now: () => number;
+}
+
+/** What the studies of one sync share. */
+export interface Sweep {
+  /** Gives a study as the server shows it now. */
+  source: (name: string) => Promise<Study | Verdict>;
+  /** The ε that the studies so far are still to spend. Without it, the first to open would take all. */
+  held: bigint;
+}
+
+export async function takeTurn(setting: Setting, name: string, sweep: Sweep, again = true): Promise<Verdict> {
+  const { device, link, budget } = setting;
+  const now = setting.now();
+  let step = await device.decide((state) => {
+    reviewCharges(budget, state.ledger, now);
+    return findStanding(state, name);
+  });
+  if (!step) {
+    const study = await sweep.source(name);
+    if (isVerdict(study)) return study;
+    step = await answer(setting, study, sweep.held);
+    if (isVerdict(step) ? ["waiting", "queued"].includes(step.outcome) : !step.final) {
+      await device.transact((state) => (sweep.held += measureClaim(state, study, budget, sweep.held)));
+    }
+  }
+  // The charge is on disk before any value is used. After a crash, the next sync goes on from here.
+  if (!isVerdict(step) && !step.report) step = await device.decide((state) => fulfil(state, name));
+  if (isVerdict(step)) return step;
+  const entry = step;
+  const reply = await link(`studies/${name}/reports`, entry.report!);
+  const result = judgeResult(reply);
+  if (!result) return tryLater(reply);
+  const rejected = result.status === "rejected";
+  if (rejected && result.code === "not_open") return queued(NOT_OPEN);
+  await device.transact((state) => {
+    settle(state, entry, rejected ? "rejected" : "accepted");
+  });
+  if (!rejected) return sent(`the server accepted the report for round ${entry.round}`);
+  // Round 1 ended while its report was on the way. Round 2 is still there to answer.
+  if (result.code === "wrong_round" && !entry.final && again) return takeTurn(setting, name, sweep, false);
+  return refused(`the server rejected the report: ${String(result.reason ?? result.code)}`);
+}
+
+async function answer(setting: Setting, study: Study, held: bigint): Promise<Verdict | Charge> {
+  const { device, budget, enrolment } = setting;
+  let token: string | undefined;
+  for (;;) {
+    const now = setting.now();
+    const step = await device.decide((state) => charge(state, study, budget, held, now, token));
+    if (step) return step;
+    if (!enrolment) return refused("the study needs the enrolment option");
+    try {
+      token = await enrolment(study.name);
+    } catch {
+      return queued("enrolment failed");
+    }
+    if (!(isText(token) && /^[!-~]{1,128}$/.test(token))) return refused("enrolment must return a token");
+  }
+}

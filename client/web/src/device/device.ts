@@ -1,0 +1,75 @@
+/** A device's state, wherever it is kept, one transaction at a time. */
+
+import { messageOf } from "../errors.js";
+import { refused, type Verdict } from "../outcome.js";
+import { inIndexedDb } from "../storage/indexed-db.js";
+import { openJournal } from "../storage/journal.js";
+import { inMemory, type Store } from "../storage/store.js";
+import { erase } from "./edits.js";
+import { deserialise, serialise, type State } from "./state.js";
+
+export type Device = ReturnType<typeof openDevice>;
+
+/** Any of these may be missing, whatever the DOM's types say. */
+export const host = globalThis as {
+  document?: Document;
+  navigator?: { globalPrivacyControl?: boolean; locks?: LockManager };
+};
+
+export function openDevice(
+  name: string | undefined,
+  ignoresSignal: boolean,
+  inFile?: (name?: string) => Store,
+) {
+  const ownStore = name === ":memory:" ? inMemory() : inFile?.(name);
+  const key = name ? `hushmean:${name}` : "hushmean";
+  const journal = openJournal(ownStore ? undefined : key);
+  const store = ownStore ?? inIndexedDb(key, journal.readMark);
+  let idle: Promise<unknown> = Promise.resolve();
+  let failure: string | undefined;
+
+  /** Whether Global Privacy Control opts the user out. It is not stored, so it ends with the signal. */
+  const isSignalled = (): boolean => !ignoresSignal && !!host.navigator?.globalPrivacyControl;
+
+  /** Resolves once the result is on disk, or with null if the state cannot be used. */
+  const transact = <T>(action: (state: State) => T) =>
+    (idle = idle.then(async () => {
+      let result!: T;
+      let finish!: () => void;
+      try {
+        await store((stored) => {
+          const state = deserialise(stored);
+          finish = journal.drain(state);
+          if (isSignalled()) erase(state);
+          result = action(state);
+          return serialise(state);
+        });
+      } catch (error) {
+        journal.dropRecords();
+        failure = `storage cannot be used: ${messageOf(error)}`;
+        return null;
+      }
+      finish();
+      failure = undefined;
+      return result;
+    })) as Promise<T | null>;
+
+  /** A step of a sync, which happens only if the state can be used and the user has not opted out. */
+  const decide = async <T>(action: (state: State) => T): Promise<T | Verdict> =>
+    (await transact((state) =>
+      state.optedOut || isSignalled()
+        ? refused(`the user has opted out${state.optedOut ? "" : " by Global Privacy Control"}`)
+        : action(state),
+    )) ?? refused(failure!);
+
+  return {
+    key,
+    /** The edit outlasts the page from the moment of this call. The next transaction applies it. */
+    edit: journal.add,
+    transact,
+    decide,
+    isSignalled,
+    /** Why the last transaction failed, if it did. */
+    explain: () => failure,
+  };
+}

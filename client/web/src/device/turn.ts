@@ -1,0 +1,122 @@
+/** Whether it is this device's turn, and if so the charge and then the report. Each runs in a transaction. */
+
+import { exact } from "../mechanisms/epsilon.js";
+import { done, refused, type Verdict, waiting } from "../outcome.js";
+import { findMismatch } from "../protocol/kinds.js";
+import { makeReport } from "../protocol/report.js";
+import { isPaper, roundCost } from "../protocol/spec.js";
+import type { Study } from "../protocol/study.js";
+import { type Budget, findObjection, reviewCharges, totalSpent } from "./budget.js";
+import { dateNextCharge } from "./dating.js";
+import { checkPeriod, checkSlot, knowsSpec, sitsOut } from "./draws.js";
+import { recall } from "./edits.js";
+import { type Charge, isUnsent, type State } from "./state.js";
+
+export const CLOSED = done("the study is closed");
+export const NOT_OPEN = "the study is not open yet";
+const BETWEEN_ROUNDS = waiting("round 2 is not open yet");
+
+const listCharges = (state: State, name: string): Charge[] =>
+  state.ledger.filter(({ study }) => study === name);
+
+/** A verdict that needs no server, or a charge still to deliver, or false. */
+export function findStanding(state: State, name: string): Verdict | Charge | false {
+  const own = listCharges(state, name);
+  return own.find(isUnsent) ?? (own.some(({ final }) => final) && done("this device has answered"));
+}
+
+/** The studies that the app has recorded for, with those half answered first and the rest in a random order. */
+export function listStudies(state: State): string[] {
+  const started = (name: string): number => listCharges(state, name).length;
+  return state.studies
+    .filter(({ name, recorded }) => recorded || listCharges(state, name).some(isUnsent))
+    .sort((first, second) => started(second.name) - started(first.name) || first.place - second.place)
+    .map(({ name }) => name);
+}
+
+/** Decides on public facts alone. False means that it would charge, given an enrolment token. */
+export function charge(
+  state: State,
+  study: Study,
+  budget: Budget,
+  held: bigint,
+  now: number,
+  enrolment?: string,
+): Verdict | Charge | false {
+  const { name, spec } = study;
+  const { ledger } = state;
+  const memory = recall(state, name);
+  const halfAnswered = listCharges(state, name).length > 0;
+  const settled =
+    findStanding(state, name) || (study.state === "closed" ? CLOSED : checkSlot(state, memory, study));
+  if (settled) return settled;
+  if (halfAnswered && !knowsSpec(memory, spec)) return refused("the study's spec changed");
+  const round = study.state === "locating" ? 1 : 2;
+  const final = round === 2 || !isPaper(spec);
+  const cost = roundCost(spec);
+  // A device starts a study only if it can afford to finish it.
+  const objection = findObjection(budget, ledger, name, final ? cost : 2n * cost, held, now);
+  const notNow = checkPeriod(memory, study, now);
+  if (notNow) return notNow;
+  if (!study.accepting) return waiting(NOT_OPEN);
+  if (halfAnswered && round === 1) return BETWEEN_ROUNDS;
+  if (objection) return refused(objection);
+  const { summary } = memory;
+  const mismatch = summary && findMismatch(spec, summary.shape);
+  if (mismatch) return refused(`the records do not fit the study's ${mismatch}`);
+  // The first threshold is kept: a server that could lower it step by step would learn the count.
+  memory.threshold ??= spec.min_observations;
+  if (!summary || summary.count < memory.threshold) {
+    return (memory.window ? done : waiting)(`the study needs ${memory.threshold} or more observations`);
+  }
+  const waited = sitsOut(memory, study);
+  if (round === 1 && waited) return BETWEEN_ROUNDS;
+  if (spec.enrolment && !enrolment) return false;
+  const entry: Charge = {
+    study: name,
+    round,
+    cost: String(cost),
+    at: budget.periodCap ? dateNextCharge(ledger, now) : now,
+    final,
+    status: "charged",
+    report: null,
+    assignment: { study, round, waited, enrolment, period: memory.period },
+  };
+  ledger.push(entry);
+  reviewCharges(budget, ledger, now); // If it is dated ahead, its period starts here.
+  return entry;
+}
+
+/** The ε to hold for a study that is still to be answered. None is held if it could never be paid. */
+export function measureClaim(state: State, { name, spec }: Study, budget: Budget, held: bigint): bigint {
+  const rest = exact(spec.epsilon) - totalSpent(listCharges(state, name));
+  return rest < 0n || findObjection({ ...budget, periodCap: undefined }, state.ledger, name, rest, held, 0)
+    ? 0n
+    : rest;
+}
+
+/** Makes the report that a charge is for. This is the only place where a sync uses the values. */
+export function fulfil(state: State, name: string): Verdict | Charge {
+  const entry = listCharges(state, name).find(({ assignment }) => assignment);
+  if (entry) {
+    const assignment = entry.assignment!;
+    const { summary } = recall(state, name);
+    entry.assignment = undefined;
+    if (!summary || findMismatch(assignment.study.spec, summary.shape)) {
+      entry.status = "withdrawn";
+      return refused("the records were forgotten");
+    }
+    entry.report = makeReport(assignment, summary);
+    entry.status = "queued";
+  }
+  return findStanding(state, name) || BETWEEN_ROUNDS;
+}
+
+export function settle(state: State, { study, round, report }: Charge, status: Charge["status"]): void {
+  const entry = listCharges(state, study).find((each) => each.round === round);
+  // A report that was in flight during an opt-out did leave, so the ledger shows it again.
+  if (entry && entry.status !== "accepted") {
+    entry.status = status;
+    entry.report = report;
+  }
+}

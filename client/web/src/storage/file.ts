@@ -1,0 +1,68 @@
+/**
+ * The state as a file, for Node, which has no file locks.
+ *
+ * A process puts a draft in the folder `<file>.lock`, and goes on only if it is alone there. Renaming the
+ * draft over the state commits and unlocks in one step. A draft that lingers is removed, which is safe even
+ * if its process lives: that rename then fails.
+ */
+
+import { randomInt, randomUUID } from "node:crypto";
+import { mkdir, open, readdir, readFile, realpath, rename, rm, writeFile } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+import type { Store } from "./store.js";
+
+const STALE_MS = 5000;
+const LONGEST_PAUSE_MS = 30;
+
+export function inFile(name = "hushmean.json"): Store {
+  const given = resolve(name);
+  return async (change) => {
+    const path = await realpath(given).catch(unless("ENOENT", given));
+    const draft = await lock(`${path}.lock`);
+    try {
+      const stored = await readFile(path, "utf8").catch(unless("ENOENT", null));
+      const text = change(stored);
+      if (text === stored) return;
+      await flush(draft, "r+", text);
+      await rename(draft, path);
+      if (process.platform !== "win32") await flush(dirname(path), "r");
+    } finally {
+      await rm(draft, { force: true });
+    }
+  };
+}
+
+async function lock(folder: string): Promise<string> {
+  await mkdir(folder, 0o700).catch(unless("EEXIST", null));
+  const firstSeen = new Map<string, number>();
+  for (;;) {
+    const own = randomUUID();
+    await writeFile(join(folder, own), "", { mode: 0o600 });
+    const others = (await readdir(folder)).filter((name) => name !== own);
+    if (!others.length) return join(folder, own);
+    const now = performance.now();
+    for (const name of others) if (!firstSeen.has(name)) firstSeen.set(name, now);
+    const stale = others.filter((name) => now - firstSeen.get(name)! > STALE_MS);
+    for (const name of [own, ...stale]) await rm(join(folder, name), { force: true });
+    await sleep(randomInt(LONGEST_PAUSE_MS));
+  }
+}
+
+async function flush(path: string, mode: string, text?: string): Promise<void> {
+  const file = await open(path, mode);
+  try {
+    if (text) await file.writeFile(text);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+const unless =
+  <T>(code: string, otherwise: T) =>
+  (error: unknown): T => {
+    if ((error as NodeJS.ErrnoException).code !== code) throw error;
+    return otherwise;
+  };

@@ -1,0 +1,46 @@
+/** The state as one record in IndexedDB, whose transactions exclude other tabs and can wait for the disk. */
+
+import type { Store } from "./store.js";
+
+const KEY = "state";
+const WAIT_MS = 20_000;
+
+/** `existed` tells a database that the browser has dropped as corrupt from a first visit. */
+export const inIndexedDb =
+  (name: string, existed: () => unknown): Store =>
+  (change) =>
+    new Promise((resolve, reject: (error: unknown) => void) => {
+      // A connection for each transaction, so that none blocks the back-forward cache or clearing site data.
+      const opening = indexedDB.open(name, 1);
+      // A transaction that ends after this is harmless: a charge is resumed, and nothing is sent for it now.
+      setTimeout(reject, WAIT_MS, new Error("no reply in time"));
+      /** An exception in an event's handler would reach the page. */
+      const guard = (handle: () => void) => () => {
+        try {
+          handle();
+        } catch (error) {
+          reject(error);
+        }
+      };
+      opening.onupgradeneeded = () => {
+        const records = opening.result.createObjectStore(KEY);
+        if (!existed()) records.put(null, KEY);
+      };
+      opening.onerror = () => {
+        reject(opening.error);
+      };
+      opening.onsuccess = guard(() => {
+        const transaction = opening.result.transaction(KEY, "readwrite", { durability: "strict" });
+        opening.result.close(); // Once the transaction has ended.
+        const records = transaction.objectStore(KEY);
+        const reading = records.get(KEY);
+        reading.onsuccess = guard(() => {
+          const text = change(reading.result);
+          if (text !== reading.result) records.put(text, KEY);
+        });
+        transaction.oncomplete = resolve;
+        transaction.onabort = () => {
+          reject(transaction.error);
+        };
+      });
+    });

@@ -1,0 +1,76 @@
+/**
+ * Edits on their way into the state.
+ *
+ * A closing page gets no time for a transaction, but it can write to `localStorage`. So each edit goes there
+ * first, under a key of its own. The next transaction, in any tab, applies it and stores its id with the
+ * result. An edit that is seen again, through a crash or another tab's stale view, is thus skipped.
+ */
+
+import { applyEdit, type Edit } from "../device/edits.js";
+import type { State } from "../device/state.js";
+import { attempt } from "../errors.js";
+import { sampleId } from "../mechanisms/randomness.js";
+
+/** So that a state which cannot be used does not fill the app's `localStorage`. */
+const MOST_ENTRIES = 500;
+const REMEMBERED_IDS = 2 * MOST_ENTRIES;
+const ID_LENGTH = 12;
+
+/** Without a name, or where `localStorage` is blocked or full, edits wait in memory. */
+export function openJournal(name: string | undefined) {
+  /** They follow the edits that were written. */
+  let unwritten: Edit[] = [];
+  /** It rises with each edit, so that keys sort in order. */
+  let stamp = 0;
+
+  const withStorage = <T>(action: (storage: Storage) => T): T | undefined =>
+    name ? attempt(() => action(localStorage)) : undefined;
+  const read = (key: string) => withStorage((storage) => storage.getItem(key));
+  const write = (key: string, text: string) => withStorage((storage) => (storage[key] = text));
+  const remove = (key: string): void => {
+    withStorage((storage) => {
+      storage.removeItem(key);
+    });
+  };
+  const listKeys = (): string[] =>
+    (withStorage(Object.keys) ?? []).filter((key) => key.startsWith(`${name!}\n`)).sort();
+  /** Once there is a state, "out" if it was last seen opted out, and otherwise "in". */
+  const readMark = () => read(name!);
+
+  function add(edit: Edit): void {
+    if (edit.optedOut) {
+      listKeys().forEach(remove);
+      unwritten = [];
+    }
+    stamp = Math.max(stamp + 1, Date.now());
+    const mayWrite =
+      !unwritten.length && !(edit.summary && readMark() === "out") && listKeys().length < MOST_ENTRIES;
+    if (!mayWrite || !write(`${name!}\n${stamp}${sampleId()}`, JSON.stringify(edit))) unwritten.push(edit);
+  }
+
+  /** Applies every edit that is due. Call the result once the state is on disk. */
+  function drain(state: State): () => void {
+    const [keys, taken] = [listKeys(), new Set(unwritten)];
+    for (const key of keys) {
+      const id = key.slice(-ID_LENGTH);
+      if (state.applied.includes(id)) continue;
+      state.applied = [...state.applied, id].slice(-REMEMBERED_IDS);
+      attempt(() => {
+        applyEdit(state, JSON.parse(read(key)!) as Edit);
+      });
+    }
+    for (const edit of taken) applyEdit(state, edit);
+    return () => {
+      unwritten = unwritten.filter((edit) => !taken.has(edit));
+      keys.forEach(remove);
+      write(name!, state.optedOut ? "out" : "in");
+    };
+  }
+
+  /** After a failed transaction. An opt-out must still take effect if the state comes back. */
+  function dropRecords(): void {
+    unwritten = unwritten.filter((edit) => !edit.summary);
+  }
+
+  return { add, drain, dropRecords, readMark };
+}
