@@ -1,28 +1,34 @@
 """An experiment played out for real: one SDK client for each user, over HTTP."""
 
+import multiprocessing
+import os
 import secrets
 import tempfile
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-
-import httpx
+from itertools import islice
+from multiprocessing.connection import Connection
 
 from hushmean.errors import HushmeanError
-from hushmean.methods.device import answers_both_rounds
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import EstimateDocument
-from hushmean_cli.experiment import Diary, Experiment
+from hushmean_cli.devices import BATCH, Diary, must_return, take_orders
+from hushmean_cli.experiment import Experiment
 from hushmean_cli.output import print_warnings
 from hushmean_cli.progress import progress_bar
 from hushmean_cli.remote import Remote
 from hushmean_cli.timeline import latest_opening
-from hushmean_client import Client, Outcome
+from hushmean_client import Outcome
 
-_PATIENCE_SECONDS = 60
+_USERS_WORTH_A_PROCESS = 1000
+_MOST_PROCESSES = 4
+_STALE_SECONDS = 1.1
+"""How long a server's other workers may go on showing a study as it was."""
 
 
 @dataclass(frozen=True)
@@ -52,22 +58,22 @@ def play(
     on_broadcast: Callable[[Study], None] = lambda _: None,
 ) -> EstimateDocument:
     spec = _schedule(experiment.spec, name)
-    with ExitStack() as stack:
-        analyst = stack.enter_context(remote.session())
-        if unended := (spec.periods or 0) - analyst.create_study(spec).periods_ended:
+    lag = 0 if isinstance(remote, TemporaryServer) else _STALE_SECONDS
+    with remote.session() as analyst:
+        study = analyst.create_study(spec)
+        if unended := (spec.periods or 0) - study.periods_ended:
             print_warnings([f"{unended:,} of the periods have not ended on the server, and get no reports."])
-        crowd = _Crowd(spec, remote, stack.enter_context(httpx.Client(trust_env=not remote.is_local)))
-        stack.callback(crowd.close)
-        # One at a time, so that no report is in flight as round 1 ends.
-        with progress_bar("Each device syncs", len(experiment.records)) as step:
-            for diary in experiment.list_diaries():
-                crowd.join(diary)
-                step()
-        study = analyst.get_study(name)
-        if study.state == "locating":
-            study = analyst.advance_study(name, 1)
-        on_broadcast(study)
-        crowd.finish()
+        with _start_devices(spec, remote, len(experiment.records)) as pipes:
+            time.sleep(lag)
+            waiting = _join_all(pipes, experiment, study, lag)
+            if (study := analyst.get_study(name)).state == "locating":
+                study = analyst.advance_study(name, 1)
+                time.sleep(lag)
+            on_broadcast(study)
+            if waiting:
+                with progress_bar("Those that waited", waiting) as step:
+                    while outcomes := _order(pipes, [None] * len(pipes)):
+                        step(len(outcomes))
         analyst.advance_study(name, 2)
         return analyst.get_estimate(name, level)
 
@@ -80,56 +86,48 @@ def _schedule(spec: StudySpec, name: str) -> StudySpec:
     return StudySpec.model_validate(fields)
 
 
-class _Crowd:
-    """The devices, and the period that their clocks read."""
+def _join_all(pipes: Sequence[Connection], experiment: Experiment, study: Study, lag: float) -> int:
+    """Returns how many must sync again."""
+    diaries, room, waiting, most = experiment.list_diaries(), study.opening.target, 0, BATCH * len(pipes)
+    with progress_bar("Each device syncs", len(experiment.records)) as step:
+        # No more set out together than round 1 has room for, so that no report is in flight as it ends.
+        while batch := list(islice(diaries, min(room or most, most))):
+            outcomes = _order(pipes, [batch[index :: len(pipes)] for index in range(len(pipes))])
+            waiting += sum(must_return(study.spec, each) for each in outcomes)
+            if room and not (room := room - outcomes.count(Outcome.SENT)):
+                time.sleep(lag)
+            step(len(batch))
+    return waiting
 
-    def __init__(self, spec: StudySpec, remote: Remote, http: httpx.Client) -> None:
-        self._spec, self._remote, self._http = spec, remote, http
-        self._period = 0
-        self._waiting: list[Client] = []
 
-    def join(self, diary: Diary) -> None:
-        """A user meets the study with their first period's rows, and then lives through the rest."""
-        spec, remote = self._spec, self._remote
-        client = Client(
-            remote.url,
-            ":memory:",
-            spec.epsilon,
-            http=self._http,
-            allow_insecure_http=remote.insecure,
-            clock=self._now,
-        )
-        self._waiting.append(client)
-        for index, (self._period, record) in enumerate(diary.items()):
-            client.record(spec.name, **record)
-            if index == 0 and not self._sync(client):
-                self._waiting.pop().close()
-                return
-        client.release()
+def _order(pipes: Sequence[Connection], orders: Sequence[list[Diary] | None]) -> list[Outcome]:
+    try:
+        for pipe, order in zip(pipes, orders, strict=True):
+            pipe.send(order)
+        replies = [pipe.recv() for pipe in pipes]
+    except (EOFError, ConnectionError):
+        raise HushmeanError("a process that played some of the devices has stopped") from None
+    if failure := next((each for each in replies if isinstance(each, HushmeanError)), None):
+        raise failure
+    return [outcome for outcomes in replies for outcome in outcomes]
 
-    def finish(self) -> None:
-        if not self._waiting:
-            return
-        self._period = self._spec.periods or 0
-        with progress_bar("Those that waited", len(self._waiting)) as step:
-            for client in self._waiting:
-                self._sync(client)
-                client.close()
-                step()
 
-    def close(self) -> None:
-        for client in self._waiting:
-            client.close()
-
-    def _now(self) -> datetime:
-        calendar = self._spec.calendar
-        return calendar.start_of(self._period) if calendar else datetime.now(UTC)
-
-    def _sync(self, client: Client) -> bool:
-        """Whether the device may have more to send."""
-        name, deadline, pause = self._spec.name, time.monotonic() + _PATIENCE_SECONDS, 0.05
-        while (outcome := client.sync(name)) is Outcome.QUEUED and time.monotonic() < deadline:
-            time.sleep(pause := min(2 * pause, 2))
-        if outcome in (Outcome.QUEUED, Outcome.REFUSED):
-            raise HushmeanError(f"a device could not take part: {client.reason(name)}")
-        return outcome is Outcome.WAITING or (outcome is Outcome.SENT and answers_both_rounds(self._spec))
+@contextmanager
+def _start_devices(spec: StudySpec, remote: Remote, users: int) -> Iterator[list[Connection]]:
+    """A small crowd gets one thread, since a process takes a while to start."""
+    # Two for each core, since a device spends much of its time waiting for the server's disk.
+    count = min(users // _USERS_WORTH_A_PROCESS, 2 * (os.cpu_count() or 1), _MOST_PROCESSES)
+    context = multiprocessing.get_context("spawn")  # A fork would copy a temporary server's held locks.
+    with ExitStack() as joins, ExitStack() as stack:
+        pipes = []
+        for _ in range(max(count, 1)):
+            ours, theirs = context.Pipe()
+            pipes.append(stack.enter_context(ours))
+            worker = (context.Process if count > 1 else threading.Thread)(
+                target=take_orders, args=(theirs, spec, remote.url, remote.insecure), daemon=True
+            )
+            worker.start()
+            joins.callback(worker.join, 5)
+            if count > 1:
+                theirs.close()
+        yield pipes

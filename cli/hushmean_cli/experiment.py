@@ -19,15 +19,13 @@ from hushmean.schema.terms import MAX_CATEGORIES
 from hushmean.simulation.records import Records
 from hushmean.summaries.least_squares import LeastSquares, ar1_covariance
 from hushmean.wording import list_some
+from hushmean_cli.devices import Diary
 from hushmean_cli.files import Panel, ReadOptions, file_options, read_panel, report_skipped
 from hushmean_cli.options import PERIOD_METAVAR, Command, read_period, spec_fields, spec_options
 from hushmean_cli.roles import Roles
 from hushmean_cli.timeline import read_timeline
 
 _MOST_WEIGHTED_ROWS = 5000
-
-Diary = dict[int, dict[str, Any]]
-"""One user's arguments to the SDK's `record`, by period, in order. With no series, all are in period 0."""
 
 
 class Experiment:

@@ -19,7 +19,7 @@ from hushmean_server.storage.database import Database
 DELAY = {"bounds": (-120, 1440), "unit": "minutes"}
 
 _BANDS = {"early": -np.inf, "on time": -15, "15 to 60 minutes late": 15, "over an hour late": 61}
-_MADE_UP_SAVING = 3
+_MADE_UP_SAVING = 5
 
 
 def store_gallery(flights: Panel, database_url: str) -> None:
@@ -42,15 +42,15 @@ def _list_studies() -> Iterator[tuple[str, str, int, Roles, dict[str, Any]]]:
     monthly = Roles(("value",), period="month", every="month")
     yield "delay-by-month", "Arrival delay by month", 240_000, monthly, DELAY
     ranks = DELAY | {"percentiles": (50, 75, 90)}
-    yield "delay-percentiles", "Typical and bad delays", 50_000, Roles(("value",), kind="percentiles"), ranks
+    yield "delay-percentiles", "Typical and bad delays", 400_000, Roles(("value",), kind="percentiles"), ranks
     late = Roles(("late",), kind="share")
     yield "late-share", "Flights 15 minutes late or more", 80_000, late, {"sample": 0.25}
     bands = Roles(("band",), kind="categories")
     yield "punctuality", "How flights arrive", 50_000, bands, {"categories": tuple(_BANDS)}
     test = f"A made-up test that saves {_MADE_UP_SAVING} minutes"
-    yield "boarding-test", test, 50_000, Roles(("tested",), group="arm"), DELAY | {"baseline": "control"}
+    yield "boarding-test", test, 200_000, Roles(("tested",), group="arm"), DELAY | {"baseline": "control"}
     yield "both-delays", "Departure and arrival delay", 20_000, Roles(("departure", "arrival")), DELAY
-    ranges = {"bounds": ((-120, 120), (-5, 5)), "unit": "minutes"}
+    ranges = {"bounds": ((-120, 120), (-5, 5))}
     carried = Roles(("arrival",), covariates=("departure",))
     yield "delay-carried", "Arrival delay against departure delay", 20_000, carried, ranges
     points = DELAY | {"design": (0, 600), "points": (25, 75, 150, 225, 300), "bandwidth": 40}

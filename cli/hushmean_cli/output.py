@@ -49,8 +49,9 @@ def print_estimates(
     counts = f"{reports.round1:,} reports in round 1 and {reports.round2:,} in round 2"
     if spec and spec.rules.rounds == 1:
         counts = f"{reports.round2:,} reports"
-    title = f" ({spec.title})" if spec and spec.title else ""
-    click.echo(printable(f"{document.study}{title}: {document.state}, ε = {document.epsilon:g}, {counts}"))
+    if spec and spec.title:
+        click.echo(spec.title)
+    click.echo(printable(f"{document.study}: {document.state}, ε = {document.epsilon:g}, {counts}"))
     print_tables(tables.list_levels(), tables.list_differences(), tables.list_slopes(), tables.list_capped())
     for index, note in enumerate(tables.list_notes()):
         click.echo("\n" * (index == 0) + printable(note))

@@ -89,17 +89,10 @@ class Tables:
 
     def list_notes(self) -> list[str]:
         """What the estimates could have missed: each sentence once, and only one of many."""
-        estimates, said = self._document.estimates, defaultdict[str, list[str]](list)
-        for each in estimates:
-            if each.missed:
-                said[each.missed].append(name_in_words(each))
-        notes = [f"{list_some(names)}: " * (len(estimates) > 1) + text for text, names in said.items()]
-        if len(notes) <= _MOST_NOTES:
-            return notes
-        return [
-            notes[0],
-            f"The JSON and the CSV hold {len(notes) - 1:,} more such notes, and every capped mean.",
-        ]
+        estimates = self._document.estimates
+        levels = [each for each in estimates if each.anytime_low is None]
+        differences = [each for each in estimates if each.anytime_low is not None]
+        return [note for part in (levels, differences) for note in _gather_notes(part, len(estimates) > 1)]
 
     def _place(self, name: str, period: int | None) -> Row:
         if period is None:
@@ -117,11 +110,27 @@ class Tables:
 
     def _finish(self, each: Estimate, scale: Scale) -> Row:
         shift, precision = self._scale.shift, each.std_error
+        free = each.assumption_free_low, each.assumption_free_high
+        adds_little = len(self._document.periods) > 1 or bool(scale.suffix)  # A share's is its own interval.
         return {
-            "assumption-free": scale.span(each.assumption_free_low, each.assumption_free_high, precision),
+            "assumption-free": None if adds_little else scale.span(*free, precision),
             shift.head("change"): each.change and _bracket(each.change, shift, precision),
             "truth": scale.write(self._truth.get(each.key), precision),
         }
+
+
+def _gather_notes(estimates: list[Estimate], named: bool) -> list[str]:
+    said = defaultdict[str, list[str]](list)
+    for each in estimates:
+        if each.missed:
+            said[each.missed].append(name_in_words(each))
+    notes = [f"{list_some(names)}: " * named + text for text, names in said.items()]
+    if len(notes) <= _MOST_NOTES:
+        return notes
+    return [
+        notes[0],
+        f"The JSON and the CSV hold {len(notes) - 1:,} more such notes, and every other figure.",
+    ]
 
 
 def _bracket(figure: Figure, scale: Scale, precision: float) -> str:

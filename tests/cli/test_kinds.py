@@ -79,7 +79,8 @@ def test_simulate_scores_changes_slopes_and_differences(simulate):
     assert all(
         heading in table for heading in ("truth (ms)", "change's coverage", "slope of", "found at any")
     )
-    assert re.search(r"difference\[b\] +2 +\+10\.0.* 100\.0% +100\.0%\n", table)
+    arms = simulate("on", "--kind", "share", "--group", "arm", "--baseline", "a")
+    assert re.search(r"difference\[b\] +-50\.0.* 100\.0% +100\.0%\n", arms)
     assert re.search(r"value +25\.\d+%", simulate("on", "--kind", "share"))
 
 
@@ -131,7 +132,7 @@ def test_a_large_table_marks_gaps_and_is_not_drowned_in_notes(document, capsys):
     table = capsys.readouterr().out
     assert re.search(r"\nvalue +1 +2024-02-01 +\d+ +withheld", table)
     assert all(heading in table for heading in ("change", "at any look", "relative", "slope per period"))
-    assert table.count("Note on") == 1 and "7 more such notes" in table
+    assert table.count("Note on") == 3 and "5 more such notes" in table
 
 
 def test_plan_for_a_share_matches_randomised_response(hushmean):

@@ -58,7 +58,9 @@ def command(
 
 
 def _print_notes(documents: list[EstimateDocument]) -> None:
-    if first := next((each for each in documents[0].estimates if each.missed), None):
-        click.echo("\n" + printable(f"The first trial, on {name_in_words(first)}: {first.missed}"))
+    noted = [each for each in documents[0].estimates if each.missed]
+    # A difference is of capped means and its truth is not, so its note explains a low coverage.
+    for each in [*noted[:1], *[each for each in noted if each.anytime_low is not None][:1]]:
+        click.echo("\n" + printable(f"The first trial, on {name_in_words(each)}: {each.missed}"))
     counts = Counter(warning for document in documents for warning in document.warnings)
     print_warnings([f"in {count:,} of the trials: {warning}" for warning, count in counts.most_common(3)])
