@@ -12,6 +12,7 @@ import timeit
 from collections.abc import Callable
 from contextlib import closing
 from fractions import Fraction
+from itertools import cycle
 from pathlib import Path
 from statistics import median
 
@@ -44,11 +45,23 @@ def recording(folder: Path) -> list[Target]:
         upsert = (
             "INSERT INTO sums VALUES ('s', 1, ?1) ON CONFLICT DO UPDATE SET n = n + 1, total = total + ?1"
         )
-        single = time_ratio(lambda: client.record("s", 1.5), lambda: bare.execute(upsert, (1.5,)), 200)
+        flags, labels = cycle([True, False]), cycle(["dark", "café", "暗い"])
+        singles = {
+            what: time_ratio(record, lambda: bare.execute(upsert, (1.5,)), 200)
+            for what, record in {
+                "a number": lambda: client.record("s", 1.5),
+                "a boolean": lambda: client.record("feature", next(flags)),
+                "a label": lambda: client.record("theme", next(labels)),
+                "a number with a group": lambda: client.record("arms", 1.5, group="new"),
+            }.items()
+        }
         many = np.ones(10_000)
         bulk = time_ratio(lambda: client.record("s", many), lambda: client.record("s", 1.5), 50)
     return [
-        Target("record, over a bare SQLite upsert", single, most=2),
+        *(
+            Target(f"record of {what}, over a bare SQLite upsert", ratio, most=2)
+            for what, ratio in singles.items()
+        ),
         Target("record of 10,000 values, over one", bulk),
     ]
 

@@ -1,7 +1,7 @@
 """The report that a device has charged for. This is the only place where a sync uses the values."""
 
 from contextlib import suppress
-from typing import Self
+from functools import lru_cache
 
 import numpy as np
 from pydantic import ValidationError
@@ -26,10 +26,11 @@ class Assignment(Document):
     enrolment: str | None
     period: int | None = None
 
-    @classmethod
-    def from_stored(cls, stored: bytes) -> Self:
+    @staticmethod
+    @lru_cache(maxsize=8)  # A replay's devices all store the same few.
+    def from_stored(stored: bytes) -> "Assignment":
         try:
-            return cls.model_validate_json(stored)
+            return Assignment.model_validate_json(stored)
         except ValidationError:
             raise StateError("the state file is damaged: a charge's study cannot be read") from None
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Self
 import httpx
 
 from hushmean_client.budget import Budget, PeriodCap, total_spent
-from hushmean_client.core import Core, Enrolment, advance
+from hushmean_client.core import Core, Enrolment, Pause, Result, Steps, advance
 from hushmean_client.device import Clock, Device
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.log import logger
 from hushmean_client.observations import Columns, Numbers
-from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.outcome import Outcome
 from hushmean_client.schedule import Schedule
 from hushmean_client.threads import in_thread
 from hushmean_client.transport import AsyncLink, Request
@@ -59,7 +59,11 @@ class AsyncClient(Core):
         await in_thread(self._device.record, study, value, x, covariance, group, at)
 
     async def sync(self, study: str) -> Outcome:
-        return (await self._sync(study)).outcome
+        return (await self._run(self._conversation.sync(study))).outcome
+
+    async def sync_all(self) -> dict[str, Outcome]:
+        verdicts = await self._run(self._conversation.sync_all())
+        return {name: each.outcome for name, each in verdicts.items()}
 
     async def ledger(self) -> list[LedgerEntry]:
         return await in_thread(self._device.entries)
@@ -106,11 +110,15 @@ class AsyncClient(Core):
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
 
-    async def _sync(self, study: str) -> Verdict:
-        steps = self._conversation.sync(study)
+    async def _run(self, steps: Steps[Result]) -> Result:
+        import asyncio
+
         step = await in_thread(advance, steps, None)
-        while isinstance(step, Request):
-            step = await in_thread(advance, steps, await self._link.send(step))
+        while isinstance(step, Request | Pause):
+            reply = await (
+                self._link.send(step) if isinstance(step, Request) else asyncio.sleep(step.seconds)
+            )
+            step = await in_thread(advance, steps, reply)
         return step
 
     async def _upload(self, schedule: Schedule) -> None:
@@ -118,12 +126,13 @@ class AsyncClient(Core):
 
         while True:
             try:
-                schedule.watch(await in_thread(self._device.list_studies))
-                while study := schedule.next_due():
-                    schedule.note(study, await self._sync(study))
+                if schedule.is_due(studies := await in_thread(self._device.list_studies)):
+                    schedule.note(
+                        await self._run(self._conversation.sync_all(schedule.gap)) if studies else {}
+                    )
             except Exception as error:
                 logger.warning("the uploader will try again: %s", error)
-                schedule.watch(())
+                schedule.note({})
             await asyncio.sleep(schedule.pause())
 
     def _stop_uploader(self) -> "asyncio.Task[None] | None":

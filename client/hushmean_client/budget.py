@@ -38,8 +38,10 @@ class Budget:
         if not isinstance(self.per_period, PeriodCap | None):
             raise InputError("period_cap must be a PeriodCap")
 
-    def object_to(self, study: str, cost: Fraction, entries: list[LedgerEntry], now: datetime) -> str | None:
-        """Why `cost` cannot be spent, or None if it can."""
+    def object_to(
+        self, study: str, cost: Fraction, entries: list[LedgerEntry], now: datetime, held: Fraction
+    ) -> str | None:
+        """Why `cost` cannot be spent, or None if it can. `held` is set aside for other studies."""
         caps = [("max_epsilon", self.total, entries)]
         if self.per_study is not None:
             caps.append(("max_study_epsilon", self.per_study, [e for e in entries if e.study == study]))
@@ -49,6 +51,8 @@ class Budget:
             left = exact(limit) - total_spent(counted)
             if cost > left:
                 return f"the study needs ε = {float(cost):g}, and {name} leaves {max(float(left), 0):g}"
+        if held and cost + held > exact(self.total) - total_spent(entries):
+            return f"max_epsilon cannot cover every study, and ε = {float(held):g} is held for others"
         return None
 
 

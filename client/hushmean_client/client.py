@@ -11,13 +11,14 @@ from typing import Self
 import httpx
 
 from hushmean_client.budget import Budget, PeriodCap, total_spent
-from hushmean_client.core import Core, Enrolment, advance
+from hushmean_client.core import Core, Enrolment, Pause, Result, Steps, advance
 from hushmean_client.device import Clock, Device
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.log import logger
 from hushmean_client.observations import Columns, Numbers
-from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.outcome import Outcome
 from hushmean_client.schedule import Schedule
+from hushmean_client.state_file import StateError
 from hushmean_client.threads import start_thread
 from hushmean_client.transport import Request, SyncLink
 
@@ -84,7 +85,11 @@ class Client(Core):
 
     def sync(self, study: str) -> Outcome:
         """Answer the open round if it is this device's turn. No network or server fault raises."""
-        return self._sync(study).outcome
+        return self._run(self._conversation.sync(study)).outcome
+
+    def sync_all(self) -> dict[str, Outcome]:
+        """Sync every recorded study, with one poll that names none of them. The uploader does this."""
+        return {name: each.outcome for name, each in self._run(self._conversation.sync_all()).items()}
 
     def ledger(self) -> list[LedgerEntry]:
         """Every charge, oldest first."""
@@ -139,21 +144,27 @@ class Client(Core):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _sync(self, study: str) -> Verdict:
-        steps = self._conversation.sync(study)
+    def _run(self, steps: Steps[Result]) -> Result:
         step = advance(steps, None)
-        while isinstance(step, Request):
-            step = advance(steps, self._link.send(step))
+        while isinstance(step, Request | Pause):
+            if isinstance(step, Pause):
+                self._rest(step.seconds)
+                if self._stopping:
+                    raise StateError("the client is closed")
+            step = advance(steps, self._link.send(step) if isinstance(step, Request) else None)
         return step
 
     def _upload(self, schedule: Schedule) -> None:
         while not self._stopping:
             try:
-                schedule.watch(self._device.list_studies())
-                while not self._stopping and (study := schedule.next_due()):
-                    schedule.note(study, self._sync(study))
+                if schedule.is_due(studies := self._device.list_studies()):
+                    schedule.note(self._run(self._conversation.sync_all(schedule.gap)) if studies else {})
             except Exception as error:
-                logger.warning("the uploader will try again: %s", error)
-                schedule.watch(())
-            with suppress(queue.Empty):
-                self._wake.get(timeout=schedule.pause())
+                if not self._stopping:
+                    logger.warning("the uploader will try again: %s", error)
+                schedule.note({})
+            self._rest(schedule.pause())
+
+    def _rest(self, seconds: float) -> None:
+        with suppress(queue.Empty):
+            self._wake.get(timeout=0 if self._stopping else seconds)

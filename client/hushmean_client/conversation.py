@@ -1,56 +1,77 @@
-"""One sync, as a generator of requests, so that the blocking and the async client share every decision."""
+"""A sync, of one study or of all: find out what is asked, answer it, and deliver the report."""
 
 import re
-import time
-from collections.abc import Generator
-from email.utils import parsedate_to_datetime
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
 
-from pydantic import ValidationError
-
-from hushmean.protocol.admin import Problem
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.explain import explain
 from hushmean.protocol.report import ENROLMENT_PATTERN, Rejection, Results
-from hushmean.schema.fields import Document
 from hushmean.schema.limits import check_name, printable
-from hushmean_client.core import Enrolment, Steps
+from hushmean_client.core import Enrolment, Pause, Steps
 from hushmean_client.device import Device
+from hushmean_client.directory import Catalogue, fetch_study
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.log import logger
 from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.replies import denies_study, try_later
 from hushmean_client.respondent import Respondent
 from hushmean_client.state_file import StateError
-from hushmean_client.transport import Reply, Request
+from hushmean_client.transport import Request
 
-_LONGEST_RETRY_AFTER = 86_400.0
 _LONGEST_REASON = 500
-_ETAG = re.compile(r"[ -~]{1,200}")
-_NO_SUCH_STUDY = "there is no study"
 
 
-class _AnyStudy(Document):
-    """Enough to tell a study, even one that this SDK cannot answer, from a proxy's or a portal's JSON."""
+@dataclass
+class _Sweep:
+    """What the studies of one sync share."""
 
-    name: str
-    spec: dict[str, object]
+    catalogue: Catalogue | None = None
+    held: Fraction = Fraction(0)
+    """The ε that the studies so far are still to spend. Without it, the first to open would take all."""
+    backed_off: Verdict | None = None
+    """Retry-After speaks for the whole server."""
 
 
 class Conversation:
     def __init__(self, device: Device, enrolment: Enrolment | None) -> None:
         self._respondent, self._enrolment = Respondent(device), enrolment
-        self._database = device.database
-        self._seen: dict[str, tuple[str, Study]] = {}
+        self._device, self._database = device, device.database
         self._verdicts: dict[str, Verdict] = {}
 
     def reason(self, name: str) -> str | None:
         verdict = self._verdicts.get(name)
         return verdict.reason if verdict else None
 
-    def sync(self, name: str) -> Steps:
-        check_name(name)
+    def sync(self, name: str) -> Steps[Verdict]:
+        return self._sync(check_name(name), _Sweep())
+
+    def sync_all(self, gap: Callable[[], float] | None = None) -> Steps[dict[str, Verdict]]:
+        """`gap` gives the seconds to leave after a report, so that a device's reports are no one burst.
+
+        With it there is a pause before each study, where an uploader that is closing can stop.
+        """
+        if self._database.is_interrupted:
+            return {}
+        sweep, damage, last = _Sweep(Catalogue()), None, None
+        verdicts: dict[str, Verdict] = {}
+        for name in self._device.list_studies():
+            if gap:
+                yield Pause(gap() if last and last.outcome is Outcome.SENT else 0.0)
+            if self._database.is_closed:
+                break
+            try:
+                verdicts[name] = last = yield from self._sync(name, sweep)
+            except StateError as error:  # One damaged summary must not stop the studies behind it.
+                damage = error
+        if damage:
+            raise damage
+        return verdicts
+
+    def _sync(self, name: str, sweep: _Sweep) -> Steps[Verdict]:
         was_closed = self._database.is_closed
         try:
-            verdict = yield from self._take_turn(name)
+            verdict = yield from self._take_turn(name, sweep)
         except StateError as error:
             # Nothing is wrong with the file if this sync interrupted a call, or `close` interrupted it.
             if was_closed or not (self._database.is_interrupted or self._database.is_closed):
@@ -61,41 +82,28 @@ class Conversation:
         if verdict.outcome is Outcome.REFUSED and verdict != self._verdicts.get(name):
             logger.warning("study %s: %s", name, verdict.reason)
         self._verdicts[name] = verdict
+        if verdict.retry_after:
+            sweep.backed_off = verdict
         return verdict
 
-    def _take_turn(self, name: str, *, again: bool = True) -> Steps:
+    def _take_turn(self, name: str, sweep: _Sweep, *, again: bool = True) -> Steps[Verdict]:
         step = self._respondent.standing(name)
+        if sweep.backed_off and not isinstance(step, Verdict):
+            return sweep.backed_off
         if step is None:
-            study = yield from self._fetch(name)
-            step = study if isinstance(study, Verdict) else self._answer(study)
+            study = yield from (sweep.catalogue.find if sweep.catalogue else fetch_study)(name)
+            if isinstance(study, Verdict):
+                return study
+            step = self._answer(study, sweep.held)
+            if sweep.catalogue and _has_more_to_spend(step):
+                sweep.held += self._respondent.measure_claim(study, sweep.held)
         if isinstance(step, Verdict):
             return step
-        return (yield from self._deliver(step, again))
+        return (yield from self._deliver(step, sweep, again))
 
-    def _fetch(self, name: str) -> Generator[Request, Reply, Study | Verdict]:
-        etag, known = self._seen.get(name, (None, None))
-        reply = yield Request(f"/v1/studies/{name}", etag=etag)
-        if reply.status == 304 and known:
-            return known
-        if _denies_study(reply):
-            return Verdict(Outcome.REFUSED, "the server has no study of this name")
-        if reply.status != 200:
-            return _try_later(reply)
-        try:
-            study = Study.model_validate_json(reply.body)
-        except ValidationError as error:
-            if not _is_a_study(reply):
-                return _try_later(reply)
-            return Verdict(Outcome.REFUSED, f"the server's study is not valid: {explain(error.errors())}")
-        if study.name != name:
-            return Verdict(Outcome.REFUSED, "the server sent another study")
-        if _ETAG.fullmatch(etag := reply.headers.get("etag", "")):
-            self._seen[name] = etag, study
-        return study
-
-    def _answer(self, study: Study) -> Verdict | LedgerEntry:
+    def _answer(self, study: Study, held: Fraction) -> Verdict | LedgerEntry:
         token = None
-        while (step := self._respondent.answer(study, token)) is None:
+        while (step := self._respondent.answer(study, token, held)) is None:
             if self._enrolment is None:
                 return Verdict(
                     Outcome.REFUSED, "the study needs enrolment tokens: pass enrolment= to the client"
@@ -110,15 +118,14 @@ class Conversation:
                 return Verdict(Outcome.REFUSED, "the enrolment function did not return a token")
         return step
 
-    def _deliver(self, entry: LedgerEntry, again: bool) -> Steps:
-        self._seen.pop(entry.study, None)  # An ETag kept past a report could link it to the next.
+    def _deliver(self, entry: LedgerEntry, sweep: _Sweep, again: bool) -> Steps[Verdict]:
         reply = yield Request(f"/v1/studies/{entry.study}/reports", body=entry.report)
-        if _denies_study(reply):
+        if denies_study(reply):
             return Verdict(Outcome.QUEUED, "the server has no study of this name now; the report is kept")
         try:
             [result] = Results.model_validate_json(reply.body if reply.status == 200 else b"").results
         except ValueError:
-            return _try_later(reply)
+            return try_later(reply)
         if result.status != "rejected":
             self._respondent.settle(entry, "accepted")
             return Verdict(Outcome.SENT, f"the server has this device's report for round {entry.round}")
@@ -127,38 +134,11 @@ class Conversation:
         self._respondent.settle(entry, "rejected")
         if result.code == Rejection.WRONG_ROUND and not entry.final and again:
             # Round 1 ended while its report was on the way. Round 2 is still there to answer.
-            return (yield from self._take_turn(entry.study, again=False))
+            return (yield from self._take_turn(entry.study, _Sweep(held=sweep.held), again=False))
         return Verdict(Outcome.REFUSED, f"the server rejected the report: {result.reason}")
 
 
-def _denies_study(reply: Reply) -> bool:
-    """Whether hushmean itself says so. A proxy's 404 may only mean that the server is being deployed."""
-    try:
-        return reply.status == 404 and Problem.model_validate_json(reply.body).detail.startswith(
-            _NO_SUCH_STUDY
-        )
-    except ValidationError:
-        return False
-
-
-def _is_a_study(reply: Reply) -> bool:
-    try:
-        _AnyStudy.model_validate_json(reply.body)
-    except ValidationError:
-        return False
-    return True
-
-
-def _try_later(reply: Reply) -> Verdict:
-    reason = reply.failure or f"the server gave no usable answer (HTTP {reply.status})"
-    if reply.status in (401, 403):
-        reason += "; if a gateway needs a header, name it in headers="
-    return Verdict(Outcome.QUEUED, reason, _read_retry_after(reply.headers.get("retry-after", "")))
-
-
-def _read_retry_after(text: str) -> float:
-    try:
-        seconds = float(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
-    except (ValueError, OverflowError):
-        return 0.0
-    return min(max(seconds, 0.0), _LONGEST_RETRY_AFTER)
+def _has_more_to_spend(step: Verdict | LedgerEntry) -> bool:
+    if isinstance(step, LedgerEntry):
+        return not step.final
+    return step.outcome in (Outcome.WAITING, Outcome.QUEUED)

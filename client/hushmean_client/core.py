@@ -2,17 +2,24 @@
 
 from collections.abc import Callable, Generator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from hushmean_client.device import Device
-from hushmean_client.outcome import Verdict
 from hushmean_client.transport import Reply, Request
 
 if TYPE_CHECKING:
     from hushmean_client.conversation import Conversation
 
 Enrolment = Callable[[str], str]
-Steps = Generator[Request, Reply, Verdict]
+Result = TypeVar("Result")
+
+
+class Pause(NamedTuple):
+    seconds: float
+
+
+Steps = Generator[Request | Pause, Reply, Result]
+"""A sync, as what it waits for, so that the blocking and the async client share every decision."""
 
 
 class Core:
@@ -31,10 +38,10 @@ class Core:
         return Conversation(self._device, self._enrolment)
 
 
-def advance(steps: Steps, reply: Reply | None) -> Request | Verdict:
-    """Run a sync up to its next request, or to its end."""
+def advance(steps: Steps[Result], reply: Reply | None) -> Request | Pause | Result:
+    """Run a sync up to its next wait, or to its end."""
     try:
         return next(steps) if reply is None else steps.send(reply)
     except StopIteration as stop:
-        verdict: Verdict = stop.value
-        return verdict
+        result: Result = stop.value
+        return result

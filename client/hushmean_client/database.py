@@ -68,7 +68,7 @@ class Database:
         False if that could not be done, as while another program reads the file. Later calls then try again.
         """
         with self._held():
-            self._flush_due = True
+            self._flush_due = self._path is not None
             self._flush_if_due(wait_seconds)
             return not self._flush_due
 

@@ -1,26 +1,32 @@
 """What a device remembers: its summaries, its ledger and an opt-out. Both clients keep one."""
 
+import hashlib
 import os
 import sqlite3
 from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import cast
 
 import numpy as np
 
 from hushmean.errors import InputError
-from hushmean.schema.limits import LARGEST_NUMBER, check_name
+from hushmean.schema.limits import check_name
 from hushmean.summaries.shape import Shape
 from hushmean_client import ledger, summaries
 from hushmean_client.budget import Budget
 from hushmean_client.database import Database
 from hushmean_client.ledger import LedgerEntry
 from hushmean_client.log import logger
-from hushmean_client.observations import Columns, Numbers, Summary, summarise
+from hushmean_client.observations import Columns, Numbers, Summary, read_single, summarise
 
 Clock = Callable[[], datetime]
 
 _ERASURE_WAIT_SECONDS = 1.0
+# With whether each is begun. A series stays while nothing is held, or polls would show when something is.
+_STUDIES = f"""
+SELECT study, study IN (SELECT study FROM ledger) FROM (
+    SELECT study FROM summaries UNION SELECT study FROM periods
+    UNION SELECT study FROM ledger WHERE status IN {ledger.UNSENT}
+)"""
 
 
 class Device:
@@ -53,13 +59,12 @@ class Device:
         at: float | None,
     ) -> None:
         check_name(study)
-        now = self.now().timestamp()
+        now = self._date_observation()
         if (
-            (isinstance(value, float) or type(value) in (int, bool))
-            and (x is None and covariance is None and group is None and at is None)
-            and -LARGEST_NUMBER <= cast(float, value) <= LARGEST_NUMBER
+            (x is None and covariance is None and at is None and (group is None or type(group) is str))
+            and (single := read_single(value)) is not None
             and not self.database.is_interrupted
-            and summaries.add_plain_value(self.database, study, float(cast(float, value)), now)
+            and summaries.add_single(self.database, study, single, group, now)
         ):
             return
         with np.errstate(all="ignore"):  # The app's own setting could drop an observation for being small.
@@ -95,9 +100,21 @@ class Device:
             return ledger.read_entries(connection)
 
     def list_studies(self) -> list[str]:
-        query = f"SELECT study FROM summaries UNION SELECT study FROM ledger WHERE status IN {ledger.UNSENT}"
+        """In this device's own random order, so that no study is the last in line on every device."""
         with self.database.transaction() as connection:
-            return [study for [study] in connection.execute(query)]
+            if is_opted_out(connection) or not (rows := connection.execute(_STUDIES).fetchall()):
+                return []
+            connection.execute("UPDATE device SET order_key = ? WHERE order_key IS NULL", (os.urandom(16),))
+            [key] = connection.execute("SELECT order_key FROM device").fetchone()
+        rows.sort(key=lambda row: (not row[1], hashlib.sha256(key + row[0].encode()).digest()))
+        return [study for study, _ in rows]
+
+    def _date_observation(self) -> float:
+        """A failing clock loses no observation, and shows at `sync`. Time 0 is in no series' period."""
+        try:
+            return self.now().timestamp()
+        except Exception:
+            return 0.0
 
     def _add(self, study: str, shape: Shape, summary: Summary | None, now: float) -> None:
         if self.database.defer(lambda: self._add(study, shape, summary, now)):

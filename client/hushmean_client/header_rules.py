@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 from hushmean.errors import InputError
 
@@ -16,6 +17,7 @@ _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _HEADER_VALUE = re.compile(r"([!-~]([ -~]*[!-~])?)?")
 
 
+@lru_cache(maxsize=256)
 def names_a_credential(name: str) -> bool:
     return _CREDENTIAL.match(name.lower()) is not None
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.errors import InputError
-from hushmean.schema.limits import LARGEST_NUMBER, check_label, is_label
+from hushmean.schema.limits import LARGEST_NUMBER, check_label, printable
 from hushmean.summaries.least_squares import LeastSquares
 from hushmean.summaries.reservoir import Reservoir
 from hushmean.summaries.running_mean import RunningMean
@@ -46,8 +46,8 @@ def summarise(
     if x is None:
         if covariance is not None:
             raise InputError("covariance goes with a regression, which needs x")
-        if labels := _read_labels(value):
-            summary = RunningMean(len(labels), np.zeros(1), Reservoir.of(labels))
+        if (labels := _read_labels(value)) is not None:
+            summary = RunningMean(len(labels), np.zeros(1), Reservoir.of(labels)) if labels else None
             return Shape(None, None, group, at, label=True), summary
         columns, rows = _read_columns(value) if isinstance(value, Mapping) else (None, _read_column(value))
         return Shape(columns, None, group, at), _average(rows) if len(rows) else None
@@ -66,21 +66,32 @@ def _average(rows: Floats) -> RunningMean:
     return replace(RunningMean.of(rows), sample=sample)
 
 
-def _read_labels(value: Any) -> list[str] | None:
-    """Text, alone or in a container of nothing else. What no study could declare is kept as ""."""
+def read_single(value: object) -> float | str | None:
+    """One plain number or label, quickly. None leaves the value to `summarise`."""
     if isinstance(value, str):
-        value = [value]
-    elif (
-        isinstance(value, _NOT_CONTAINERS) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) != 1
-    ):
+        return _read_label(value)
+    if isinstance(value, float | int) and -LARGEST_NUMBER <= value <= LARGEST_NUMBER:
+        return float(value)
+    return float(value) if isinstance(value, np.bool_) else None
+
+
+def _read_labels(value: Any) -> list[str] | None:
+    """Text, alone or in a container of nothing else."""
+    if isinstance(value, str):
+        return [_read_label(value)]
+    if isinstance(value, _NOT_CONTAINERS) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) != 1:
         return None
-    labels = []
-    for each in value:
-        if not isinstance(each, str):
-            return None
-        label = unicodedata.normalize("NFC", str.__str__(each))
-        labels.append(label if is_label(label) else "")
-    return labels
+    with suppress(TypeError, LookupError):  # It has a length, but cannot be gone through.
+        if all(isinstance(each, str) for each in value):
+            return [_read_label(each) for each in value]
+    return None
+
+
+def _read_label(text: str) -> str:
+    """What no study could declare is kept as "", which bounds the state and counts as `other`."""
+    label = unicodedata.normalize("NFC", str.__str__(text))
+    # NFC can lengthen a label that a study may declare, at most threefold.
+    return label if len(label) <= 300 and (label.isprintable() or printable(label) == label) else ""
 
 
 def _read_columns(columns: "Columns") -> tuple[list[str], Floats]:
@@ -101,7 +112,8 @@ def _read(name: str, numbers: object, most_dimensions: int) -> Floats:
     with suppress(TypeError, ValueError, ArithmeticError):
         array = _to_floats(numbers)
     if array is None:
-        raise InputError(f"{name} must be a number or an array of numbers")
+        labels = "; labels go without x, and unmixed with numbers" if name == "value" else ""
+        raise InputError(f"{name} must be a number or an array of numbers{labels}")
     if array.ndim > most_dimensions:
         raise InputError(f"{name} has too many dimensions; pass a vector as a mapping from column to values")
     if not (np.abs(array) <= LARGEST_NUMBER).all():

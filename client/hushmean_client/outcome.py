@@ -21,3 +21,6 @@ class Verdict(NamedTuple):
     outcome: Outcome
     reason: str
     retry_after: float = 0.0
+
+
+CLOSED = Verdict(Outcome.DONE, "the study is closed")

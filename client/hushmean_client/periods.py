@@ -28,7 +28,8 @@ def find_turn(connection: sqlite3.Connection, study: Study, now: datetime) -> Ve
     period: int = row[1]
     if (sat_out := studies.recall_cohort(connection, study.spec)) is None:
         sat_out = studies.draw_cohort(connection, study)
-    if study.state == "locating" and not sat_out:
+    # Once it keeps to its period it waits for the end, or round 1 would show when it first recorded there.
+    if study.state == "locating" and not sat_out and row[2] is None:
         return period  # Round 1 is answered at once, from whatever is held.
     starts, ends = calendar.start_of(period), calendar.start_of(period + 1)
     if row[2] is None:

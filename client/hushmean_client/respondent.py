@@ -3,17 +3,20 @@
 import sqlite3
 from dataclasses import replace
 from datetime import datetime
+from fractions import Fraction
 
 from hushmean.errors import MismatchError
+from hushmean.mechanisms.composition import exact
 from hushmean.methods.device import answers_both_rounds, list_questions, round_cost
 from hushmean.methods.questions import BroadcastError
 from hushmean.protocol.broadcast import Study
 from hushmean_client import dating, ledger, periods, studies, summaries
 from hushmean_client.assignment import Assignment
+from hushmean_client.budget import total_spent
 from hushmean_client.device import Device, is_opted_out
 from hushmean_client.holding import check_shape, count_held
 from hushmean_client.ledger import LedgerEntry
-from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.outcome import CLOSED, Outcome, Verdict
 
 _OPTED_OUT = Verdict(Outcome.REFUSED, "the user has opted out")
 _ANSWERED = Verdict(Outcome.DONE, "this device has answered")
@@ -31,12 +34,21 @@ class Respondent:
             step = _standing(connection, study, self._review(connection, now))
         return self._fulfil(step)
 
-    def answer(self, study: Study, enrolment: str | None) -> Verdict | LedgerEntry | None:
+    def answer(self, study: Study, enrolment: str | None, held: Fraction) -> Verdict | LedgerEntry | None:
         """Charge for a report and make it. None means it would, given an enrolment token."""
         now = self._now()
         with self._database.transaction() as connection:
-            step = self._charge(connection, study, now, enrolment)
+            step = self._charge(connection, study, now, enrolment, held)
         return self._fulfil(step)
+
+    def measure_claim(self, study: Study, held: Fraction) -> Fraction:
+        """The ε to hold for a study that is still to be answered. None is held if it could never be paid."""
+        with self._database.transaction() as connection:
+            entries = ledger.read_entries(connection)
+        rest = exact(study.spec.epsilon) - total_spent(each for each in entries if each.study == study.name)
+        lasting = replace(self._budget, per_period=None)
+        is_payable = rest > 0 and not lasting.object_to(study.name, rest, entries, self._now(), held)
+        return rest if is_payable else Fraction(0)
 
     def settle(self, entry: LedgerEntry, status: ledger.Status) -> None:
         with self._database.transaction() as connection:
@@ -47,7 +59,12 @@ class Respondent:
         return dating.review(connection, now, cap.period) if cap else ledger.read_entries(connection)
 
     def _charge(
-        self, connection: sqlite3.Connection, study: Study, now: datetime, enrolment: str | None
+        self,
+        connection: sqlite3.Connection,
+        study: Study,
+        now: datetime,
+        enrolment: str | None,
+        held: Fraction,
     ) -> Verdict | LedgerEntry | None:
         """Decides on public facts alone. The charge is on disk before any value is used."""
         spec, round_number = study.spec, study.open_round
@@ -55,9 +72,9 @@ class Respondent:
         if standing := _standing(connection, study.name, entries):
             return standing
         if study.state == "closed":
-            return Verdict(Outcome.DONE, "the study is closed")
-        if not studies.is_sampled(connection, study):
-            return Verdict(Outcome.DONE, "this device is not in the study's sample")
+            return CLOSED
+        if left_out := studies.check_sample(connection, study):
+            return left_out
         answered = {entry.round for entry in entries if entry.study == study.name}
         if answered and studies.recall_cohort(connection, spec) is None:
             return Verdict(Outcome.REFUSED, "the study's spec changed after this device answered")
@@ -70,17 +87,19 @@ class Respondent:
         final = round_number == 2 or not answers_both_rounds(spec)
         cost = round_cost(spec)
         # A device starts a study only if it can afford to finish it.
-        if objection := self._budget.object_to(study.name, cost if final else 2 * cost, entries, now):
+        if objection := self._budget.object_to(study.name, cost if final else 2 * cost, entries, now, held):
             return Verdict(Outcome.REFUSED, objection)
-        held = summaries.load(connection, study.name)
+        records = summaries.load(connection, study.name)
         try:
-            if held:
-                check_shape(spec, held[0])
+            if records:
+                check_shape(spec, records[0])
             list_questions(study, round_number)
         except (MismatchError, BroadcastError) as error:
             return Verdict(Outcome.REFUSED, str(error))
         needed = studies.pin_threshold(connection, spec)
-        if held is None or count_held(spec, held[1]) < needed:
+        if records is None or count_held(spec, records[1]) < needed:
+            if period is not None and round_number == 2:
+                return Verdict(Outcome.DONE, f"this device's period ended with under {needed} observations")
             return Verdict(Outcome.WAITING, f"the study needs {needed} or more observations")
         if (sat_out := studies.recall_cohort(connection, spec)) is None:
             sat_out = studies.draw_cohort(connection, study)

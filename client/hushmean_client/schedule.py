@@ -1,14 +1,15 @@
-"""When the background uploader tries each study. It never depends on what was recorded."""
+"""When the background uploader polls. One timer serves all studies, so its pace does not show how many."""
 
 import secrets
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Mapping
 
 from hushmean.errors import InputError
 from hushmean_client.outcome import Outcome, Verdict
 
 _FIRST_BACKOFF = 1.0
 _LONGEST_BACKOFF = 3600.0
+_LONGEST_GAP = 2.0
 
 
 class Schedule:
@@ -16,35 +17,35 @@ class Schedule:
         if not (isinstance(interval, int | float) and 0 < interval <= 86_400):
             raise InputError("interval must be a positive number of seconds, at most a day")
         self._interval, self._clock = interval, clock
-        self._due: dict[str, float] = {}
-        self._backoff: dict[str, float] = {}
-        self._quiet_until = 0.0
+        self._first_backoff = self._backoff = min(_FIRST_BACKOFF, interval)
+        self._due = self._quiet_until = clock()
+        self._tried: set[str] = set()
 
-    def watch(self, studies: Iterable[str]) -> None:
-        self._due = {study: self._due.get(study, 0.0) for study in studies}
+    def is_due(self, studies: Collection[str]) -> bool:
+        """A new study does not wait out the back-off that another has earned."""
+        return self._clock() >= (self._due if self._tried.issuperset(studies) else self._quiet_until)
 
-    def next_due(self) -> str | None:
-        now = self._clock()
-        ready = [study for study, due in self._due.items() if max(due, self._quiet_until) <= now]
-        # At random, so that a budget too small for all does not starve the same studies on every device.
-        return secrets.choice(ready) if ready else None
-
-    def note(self, study: str, verdict: Verdict) -> None:
-        now = self._clock()
-        if verdict.outcome is Outcome.QUEUED:
-            wait = self._backoff.get(study, min(_FIRST_BACKOFF, self._interval))
-            self._backoff[study] = min(2 * wait, _LONGEST_BACKOFF)
-            # Retry-After speaks for the whole server. Jitter only lengthens it.
-            self._quiet_until = now + verdict.retry_after * (0.5 + _jitter())
+    def note(self, verdicts: Mapping[str, Verdict]) -> None:
+        now, outcomes = self._clock(), {verdict.outcome for verdict in verdicts.values()}
+        if Outcome.QUEUED not in outcomes:
+            wait, self._backoff = self._interval, self._first_backoff
         else:
-            wait = self._interval
-            self._backoff.pop(study, None)
-        self._due[study] = now + wait * _jitter()
+            # One stuck report must not slow the studies that the server does answer for.
+            longest = self._interval if outcomes & {Outcome.WAITING, Outcome.SENT} else _LONGEST_BACKOFF
+            wait = min(self._backoff, longest)
+            self._backoff = 2 * wait
+        # Retry-After speaks for the whole server. Jitter only lengthens it.
+        asked = max((verdict.retry_after for verdict in verdicts.values()), default=0.0)
+        self._quiet_until = now + asked * (0.5 + _jitter())
+        self._due, self._tried = max(now + wait * _jitter(), self._quiet_until), set(verdicts)
 
     def pause(self) -> float:
-        """Seconds until there may be work: a study falls due, or a new one may have been recorded."""
-        soonest = max(min(self._due.values(), default=float("inf")), self._quiet_until)
-        return max(0.0, min(soonest - self._clock(), self._interval * _jitter()))
+        """Seconds until there may be work: a poll falls due, or a new study may have been recorded."""
+        return max(0.0, min(self._due - self._clock(), 1.5 * self._interval))
+
+    def gap(self) -> float:
+        """Seconds to leave after a report. They are few, since the catalogue ages meanwhile."""
+        return min(self._interval / 10, _LONGEST_GAP) * (_jitter() - 0.5)
 
 
 def _jitter() -> float:

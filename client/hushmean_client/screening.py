@@ -24,7 +24,8 @@ def screen_request(
     url, auth = wanted.url, http.auth
     if auth is None:
         auth = httpx.BasicAuth(url.username, url.password) if url.userinfo else httpx.Auth()
-    url = url.copy_with(userinfo=b"")
+    if url.userinfo:
+        url = url.copy_with(userinfo=b"")
     headers = http.build_request(wanted.method, url).headers
     # A borrowed client may route by a Host header of its own, which the default must not replace.
     headers.update([pair for pair in wanted.headers.raw if pair != (b"Host", url.netloc)])
@@ -40,7 +41,7 @@ class _Screen:
     def __init__(self, chosen: httpx.Request, admits_credentials: bool) -> None:
         self.admits_credentials = admits_credentials
         self._headers = [pair for pair in chosen.headers.raw if not self._admits_header(pair[0])]
-        self._params = chosen.url.params.multi_items()
+        self._params = chosen.url.params.multi_items() if chosen.url.query else []
 
     def apply(self, request: httpx.Request) -> httpx.Request:
         return _copy(request, self.url(request.url), self.headers(request.headers.raw))
@@ -49,6 +50,8 @@ class _Screen:
         return [*self._headers, *(pair for pair in offered if self._admits_header(pair[0]))]
 
     def url(self, offered: httpx.URL) -> httpx.URL:
+        if not offered.query:
+            return offered
         params = offered.params.multi_items()
         kept = tuple(pair for pair in params if pair in self._params or self._admits_credential(pair[0]))
         return offered if len(kept) == len(params) else offered.copy_with(params=kept)

@@ -34,6 +34,8 @@ CREATE TABLE ledger (
 """
 _TO_VERSION_2 = (
     "ALTER TABLE device ADD COLUMN slot INTEGER",
+    "ALTER TABLE device ADD COLUMN order_key BLOB",
+    "CREATE TABLE slots (study TEXT PRIMARY KEY, slots TEXT NOT NULL) WITHOUT ROWID",
     # One observation, drawn from the last `sampled`. It has no type, so that a label such as "07" stays text.
     "ALTER TABLE summaries ADD COLUMN sample",
     "ALTER TABLE summaries ADD COLUMN sampled INTEGER NOT NULL DEFAULT 0",

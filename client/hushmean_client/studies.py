@@ -9,6 +9,7 @@ from hushmean.methods.device import sample_cohort
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.terms import SLOTS
+from hushmean_client.outcome import Outcome, Verdict
 from hushmean_client.state_file import StateError
 
 
@@ -38,16 +39,30 @@ def draw_cohort(connection: sqlite3.Connection, study: Study) -> bool:
     return sat_out
 
 
-def is_sampled(connection: sqlite3.Connection, study: Study) -> bool:
-    """The slot is drawn once for all studies, so the server can add up what each slot is asked for."""
+def check_sample(connection: sqlite3.Connection, study: Study) -> Verdict | None:
+    """Why this device takes no part, if it does not.
+
+    Its slot is drawn once for all studies, so the server can add up what each slot is asked for. A study's
+    slots are those first seen: a server that could add them one by one would find this device's.
+    """
     if study.spec.sample is None:
-        return True
+        return None
+    slots = sorted(set(study.opening.slots or ()))
+    connection.execute("INSERT OR IGNORE INTO slots VALUES (?, ?)", (study.name, str(slots)))
+    if connection.execute("SELECT slots FROM slots WHERE study = ?", (study.name,)).fetchone() != (
+        str(slots),
+    ):
+        return Verdict(Outcome.REFUSED, "the study's slots changed after this device first saw them")
     connection.execute("UPDATE device SET slot = ? WHERE slot IS NULL", (secrets.randbelow(SLOTS),))
-    return connection.execute("SELECT slot FROM device").fetchone()[0] in (study.opening.slots or ())
+    if connection.execute("SELECT slot FROM device").fetchone()[0] not in slots:
+        return Verdict(Outcome.DONE, "this device is not in the study's sample")
+    return None
 
 
 def _is_same_spec(stored: str, spec: StudySpec) -> bool:
     """Only the fields that both know count: another version of the SDK may have stored it."""
+    if stored == spec.model_dump_json():
+        return True
     fields = {
         name: value for name, value in dict(json.loads(stored)).items() if name in StudySpec.model_fields
     }

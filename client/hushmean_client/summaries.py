@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,13 +15,12 @@ from hushmean_client.database import Database
 from hushmean_client.observations import Summary
 from hushmean_client.state_file import StateError
 
-_PLAIN = Shape().to_json()
 _OUT_OF_PERIOD = "EXISTS (SELECT 1 FROM periods WHERE study = :study AND (:now < starts OR :now >= ends))"
 # The times stay null in a summary that is older than they are.
 _WIDEN_TIMES = "first_at = min(first_at, :now), last_at = max(last_at, :now)"
-_ADD_PLAIN = f"""
+_ADD_SINGLE = f"""
 UPDATE summaries SET count = count + 1, mean = mean + (:value - mean) / (count + 1), sampled = sampled + 1,
-    sample = CASE WHEN random() % (sampled + 1) = 0 THEN :value ELSE sample END, {_WIDEN_TIMES}
+    sample = CASE WHEN random() % (sampled + 1) = 0 THEN :kept ELSE sample END, {_WIDEN_TIMES}
 WHERE study = :study AND shape = :shape AND NOT {_OUT_OF_PERIOD}"""
 _STORE = f"""
 INSERT INTO summaries VALUES (:study, :shape, :count, :mean, :numbers, :sample, :sampled, :now, :now)
@@ -28,9 +28,16 @@ ON CONFLICT (study) DO UPDATE SET
     count = :count, mean = :mean, numbers = :numbers, sample = :sample, sampled = :sampled, {_WIDEN_TIMES}"""
 
 
-def add_plain_value(database: Database, study: str, value: float, now: float) -> bool:
-    """The common case, in one statement. False if there is no plain summary that it belongs in."""
-    return database.update(_ADD_PLAIN, {"study": study, "value": value, "now": now, "shape": _PLAIN})
+def add_single(database: Database, study: str, kept: float | str, group: str | None, now: float) -> bool:
+    """The common case, in one statement. False if there is no summary that it belongs in."""
+    is_label = isinstance(kept, str)
+    row = {"study": study, "value": 0.0 if is_label else kept, "kept": kept, "now": now}
+    return database.update(_ADD_SINGLE, row | {"shape": _write_shape(group, is_label)})
+
+
+@lru_cache(maxsize=32)
+def _write_shape(group: str | None, is_label: bool) -> str:
+    return Shape(group=group, label=is_label).to_json()
 
 
 def add(connection: sqlite3.Connection, study: str, shape: Shape, summary: Summary, now: float) -> None:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping
 from contextlib import aclosing, closing, nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import httpx
@@ -28,7 +28,6 @@ MAX_REPLY_BYTES = 2**20
 class Request:
     path: str
     body: bytes | None = None
-    etag: str | None = None
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,14 @@ class Reply:
     headers: httpx.Headers = field(default_factory=httpx.Headers)
     body: bytes = b""
     failure: str = ""
+    is_too_large: bool = False
 
 
 class _UnusableReplyError(Exception):
+    pass
+
+
+class _TooLargeError(_UnusableReplyError):
     pass
 
 
@@ -84,13 +88,11 @@ class _Link(Generic[Http]):
         headers = {"accept": "*/*", "accept-encoding": "identity", "user-agent": "hushmean"}
         if request.body is not None:
             headers["content-type"] = "application/json"
-        if request.etag:
-            headers["if-none-match"] = request.etag
         if isinstance(http, httpx.AsyncClient):
             headers["connection"] = "close"  # A pooled socket would fail under the app's next event loop.
         wanted = httpx.Request(
             "GET" if request.body is None else "POST",
-            self._url.copy_with(path=self._url.path.rstrip("/") + request.path),
+            _locate(self._url, request.path),
             content=request.body,
             headers=headers | self._named,
             extensions={"timeout": httpx.Timeout(self.timeout).as_dict()},
@@ -165,6 +167,11 @@ class AsyncLink(_Link[httpx.AsyncClient]):
         return Reply(response.status_code, response.headers, bytes(body))
 
 
+@lru_cache(maxsize=64)
+def _locate(server: httpx.URL, path: str) -> httpx.URL:
+    return server.copy_with(path=server.path.rstrip("/") + path)
+
+
 def _check_headers(response: httpx.Response) -> None:
     if response.headers.get("content-encoding", "identity").lower() != "identity":
         raise _UnusableReplyError("the reply is compressed, so its size cannot be bounded")
@@ -172,13 +179,13 @@ def _check_headers(response: httpx.Response) -> None:
 
 def _append(body: bytearray, chunk: bytes) -> None:
     if len(body) + len(chunk) > MAX_REPLY_BYTES:
-        raise _UnusableReplyError(f"the reply is larger than {MAX_REPLY_BYTES:,} bytes")
+        raise _TooLargeError(f"the reply is larger than {MAX_REPLY_BYTES:,} bytes")
     body += chunk
 
 
 def _failed(error: Exception) -> Reply:
     if isinstance(error, _UnusableReplyError):
-        return Reply(failure=str(error))
+        return Reply(failure=str(error), is_too_large=isinstance(error, _TooLargeError))
     return Reply(
         failure=f"the server could not be reached ({type(error).__name__}: {str(error) or 'no reply'})"
     )

@@ -146,7 +146,7 @@ def test_the_apps_callbacks_may_use_the_client(clock):
 
 
 def test_the_uploader_outlives_any_error(study, clock, caplog):
-    times = itertools.chain([None], itertools.repeat(clock()))
+    times = itertools.chain([None, None], itertools.repeat(clock()))  # One for record, one for a sync.
     server = MockServer(study)
     with server.client(clock=lambda: next(times) or 1 / 0) as client:
         client.record("s", 1.0)

@@ -6,21 +6,15 @@ import numpy as np
 import pytest
 
 import hushmean_client
-from hushmean_client import Client, InputError, MismatchError, Outcome, summaries
+from hushmean_client import Client, InputError, MismatchError, Outcome
 from tests.support.builders import PAPER, measuring
-from tests.support.mock_server import URL, MockServer
+from tests.support.mock_server import URL, MockServer, held
 
 
 @pytest.fixture
 def client():
     with Client(URL, ":memory:") as client:
         yield client
-
-
-def held(client, study="s"):
-    with client._device.database.transaction() as connection:
-        found = summaries.load(connection, study)
-    return found and found[1]
 
 
 def test_the_exported_surface():
@@ -37,9 +31,12 @@ def test_single_values_and_arrays_fold_into_one_mean(client):
     assert (held(client).count, held(client).means[0]) == (9, pytest.approx(5))
 
 
-BAD = [float("nan"), float("inf"), 10**400, 1e200, "777", b"777", None, True, 777j, object(), [777, None]]
+BAD = [float("nan"), float("inf"), 10**400, 1e200, b"777", None, 777j, object(), [777, None]]
 BAD += [
-    [True, 777.0],
+    ["777", 777.0],
+    [777.0, "777"],
+    ["777", None],
+    [["777"]],
     [777.0, float("nan")],
     [[777, 1]],
     [777, [1]],
@@ -82,7 +79,6 @@ REFUSED_ALONE = {
     "nanoseconds": np.array(7, "m8[ns]"),
     "date": np.datetime64(7, "ns"),
     "masked": np.ma.masked,
-    "text": "7",
     "complex": np.complex128(7),
 }
 
@@ -100,6 +96,40 @@ def test_what_is_refused_alone_is_refused_in_any_container(client, container, it
             with pytest.raises(InputError):
                 client.record("s", **arguments)
     assert held(client) is None
+
+
+@pytest.mark.parametrize("container", [list, tuple, deque, object_array, Listlike])
+def test_text_is_a_label_and_never_a_number(client, container):
+    texts, mixed = container(["7", "7"]), container([1, "7"])
+    for arguments in (
+        {"value": mixed},
+        {"value": {"a": texts}},
+        {"value": [1, 2], "x": {"a": texts}},
+        {"value": texts, "x": {"a": [1, 2]}},
+        {"value": 1, "at": "7"},
+    ):
+        with pytest.raises(InputError):
+            client.record("s", **arguments)
+    client.record("s", texts)
+    assert (held(client).count, held(client).sample.kept) == (2, "7")
+    with pytest.raises(MismatchError, match="a label"):
+        client.record("s", 7)
+
+
+def test_booleans_count_as_one_and_zero_wherever_a_number_is_taken(client):
+    for value in (True, False, np.True_, [True, 0.5], np.array([False, True]), object_array([np.False_])):
+        client.record("s", value)
+    assert (held(client).count, held(client).means[0]) == (8, pytest.approx(4.5 / 8))
+    client.record("vector", {"a": True, "b": [False]})
+    assert held(client, "vector").means.tolist() == [1, 0]
+    client.record("fit", [False, True, True], x={"on": [False, True, np.True_]})
+    assert held(client, "fit").coefficients() == pytest.approx([0, 1])
+
+
+def test_no_labels_are_no_observations(client):
+    client.record("s", "dark")
+    client.record("s", np.array([], dtype=str))
+    assert held(client).count == 1
 
 
 @pytest.mark.parametrize(

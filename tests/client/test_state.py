@@ -70,12 +70,14 @@ def test_only_the_owner_can_read_the_state(state):
         assert {file.stat().st_mode & 0o777 for file in state.parent.iterdir()} == {0o600}
 
 
-def test_the_state_does_not_grow_with_observations(state):
+@pytest.mark.parametrize("count", [200, pytest.param(2000, marks=pytest.mark.slow)])
+def test_the_state_does_not_grow_with_observations(state, count):
     sizes = []
-    for count in (1, 2000):
+    for calls in (1, count):
         with Client(URL, state) as client:
-            for index in range(count):
+            for index in range(calls):
                 client.record("s", float(index))
+                client.record("labels", "暗" * 10 * index)
         sizes.append(state.stat().st_size)
     assert sizes[0] == sizes[1]
 
@@ -91,7 +93,7 @@ def test_the_ledger_survives_a_restart(spent_state):
         lambda state: state.write_bytes(b""),
         lambda state: state.write_bytes(b"not a database" * 100),
         lambda state: state.write_bytes(state.read_bytes()[:6000]),
-        lambda state: edit(state, "PRAGMA user_version = 2"),
+        lambda state: edit(state, "PRAGMA user_version = 3"),
         lambda state: edit(state, "DELETE FROM ledger"),
         lambda state: edit(state, "UPDATE ledger SET epsilon = '0'"),
         lambda state: edit(state, "DROP TABLE ledger"),
@@ -194,6 +196,7 @@ def test_forked_children_never_share_noise(tmp_path):
     assert len({body.partition(b'"bits"')[2] for body in server.distinct_bodies()}) == 5
 
 
+@pytest.mark.slow
 def test_a_device_killed_at_any_line_never_sends_two_different_reports(tmp_path):
     study = measuring()
     watched = tuple(

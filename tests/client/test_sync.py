@@ -9,8 +9,6 @@ import httpx
 import pytest
 
 from hushmean_client import AsyncClient, Client, InputError, Outcome, PeriodCap
-from hushmean_client.outcome import Verdict
-from hushmean_client.schedule import Schedule
 from tests.support.builders import PAPER, locating, measuring
 from tests.support.mock_server import URL, MockServer, unreachable
 from tests.support.servers import free_port, wait_until
@@ -237,20 +235,17 @@ def test_plain_http_to_loopback_or_by_choice():
     assert server.requests[1].url.path == "/base/v1/studies/s"
 
 
-def test_etags_save_downloads_but_neither_they_nor_cookies_link_two_reports():
-    server, tags = MockServer(locating(**PAPER)), itertools.count()
+def test_neither_etags_nor_cookies_link_two_requests():
+    server = MockServer(locating(**PAPER))
 
     def handle(request):
         response = server.handle(request)
-        if "if-none-match" in request.headers:
-            return httpx.Response(304)
-        response.headers.update({"etag": f'"{next(tags)}"', "set-cookie": "device=1"})
+        response.headers.update({"etag": '"1"', "set-cookie": "device=1"})
         return response
 
     with client_for(handle) as client:
         assert [client.sync("s") for _ in range(3)] == ["sent", "waiting", "waiting"]
-    assert [request.headers.get("if-none-match") for request in server.requests] == [None, None, None, '"2"']
-    assert not any("cookie" in request.headers for request in server.requests)
+    assert not any({"cookie", "if-none-match"} & set(request.headers) for request in server.requests)
 
 
 def test_enrolment_tokens_are_fetched_before_any_charge():
@@ -306,17 +301,3 @@ def test_the_async_client_times_out():
             return await client.sync("s")
 
     assert asyncio.run(app()) is Outcome.QUEUED
-
-
-def test_backoff_doubles_with_jitter_and_obeys_retry_after():
-    schedule = Schedule(10_000, clock=lambda: 0.0)
-    schedule.watch(["s"])
-    ratios = set()
-    for failures in range(10):
-        schedule.note("s", Verdict(Outcome.QUEUED, ""))
-        ratios.add(schedule.pause() / 2**failures)
-    assert len(ratios) > 1 and all(0.5 <= ratio <= 1.5 for ratio in ratios)
-    with client_for(lambda _: httpx.Response(429, headers={"retry-after": "2000"})) as client:
-        schedule.note("s", client._sync("s"))
-    schedule.watch(["s", "another"])
-    assert schedule.next_due() is None and schedule.pause() >= 2000

@@ -119,6 +119,7 @@ def test_a_second_start_finds_what_the_first_left(start_thread, kept_api, kept_u
     assert_nothing_has_changed(start_thread(kept_url))
 
 
+@pytest.mark.slow
 def test_the_same_rows_carry_on_in_postgres(released, postgres, start_thread, kept_url):
     url = postgres.create_database()
     released.run(SCRIPTS / "copy_database.py", kept_url, url)

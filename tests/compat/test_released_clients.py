@@ -19,10 +19,10 @@ def test_scripts_get_the_released_packages_and_not_todays(released):
     ("name", "enrolment"),
     [
         ("whole-adaptive-laplace-vector", False),
-        ("whole-adaptive-bounded-curve", False),
-        ("whole-adaptive-laplace-groups", False),
-        ("whole-paper-laplace-regression", False),
-        ("whole-paper-bounded-mean", True),
+        pytest.param("whole-adaptive-bounded-curve", False, marks=pytest.mark.slow),
+        pytest.param("whole-adaptive-laplace-groups", False, marks=pytest.mark.slow),
+        pytest.param("whole-paper-laplace-regression", False, marks=pytest.mark.slow),
+        pytest.param("whole-paper-bounded-mean", True, marks=pytest.mark.slow),
     ],
 )
 def test_released_clients_take_a_study_to_the_right_estimate(released, api, name, enrolment):
@@ -50,4 +50,35 @@ def test_every_method_of_the_released_analyst_client_works(released, kept_api):
         "revoked reader reads": 401,
         "deleted study": 404,
         "not called": [],
+    }
+
+
+FEATURED = {
+    "percentiles": {"kind": "percentiles", "percentiles": [50]},
+    "share": {"kind": "share", "bounds": None},
+    "categories": {"kind": "categories", "categories": ["1"], "bounds": None},
+    "series": {"period": "week", "periods": 4},
+    "sample": {"sample": 0.5},
+    "paper-sample": {"sample": 1, "method": "paper", "tau": 2},
+}
+
+
+def test_the_release_refuses_each_feature_in_every_state_and_lists_the_rest(released, api, clock):
+    refused = []
+    for feature, fields in FEATURED.items():
+        api.create(name=f"{feature}-unopened", opens_at=clock.later(days=1), **fields)
+        refused.append(f"{feature}-unopened")
+        for advances in range(2 if feature in ("share", "categories") else 3):
+            refused.append(api.create(name=f"{feature}-{advances}", **fields)["name"])
+            for _ in range(advances):
+                api.advance(refused[-1])
+    assert {api.study(name)["state"] for name in refused} == {"locating", "measuring", "closed"}
+    for index in range(100):  # A whole page that the release can read nothing of.
+        api.create(name=f"filler-{index}", **FEATURED["share"])
+    api.create(name="arms", groups=["a", "b"], baseline="a", title="Arms")
+    api.advance("arms")
+    api.create(name="z-plain")
+    assert json.loads(released.run(SCRIPTS / "meet_features.py", api.url, TOKEN, "arms", *refused)) == {
+        "met": {"arms": ["sent", 1]} | {name: ["refused", 0] for name in refused},
+        "listed": ["arms", "z-plain"],
     }

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
-from hushmean_client import Client
+from hushmean_client import Client, summaries
 
 URL = "https://stats.test"
 
@@ -39,6 +39,41 @@ class MockServer:
 
     def client(self, state=":memory:", **options):
         return Client(URL, state, http=httpx.Client(transport=httpx.MockTransport(self.handle)), **options)
+
+
+class MockCatalogue(MockServer):
+    """Holds many studies, and lists them. MockServer has no catalogue, like an older server."""
+
+    def __init__(self, *studies):
+        super().__init__(None)
+        self.studies, self.closed = {}, []
+        self.put(*studies)
+
+    @property
+    def polls(self):
+        return [request.url.path for request in self.requests if request.method == "GET"]
+
+    @property
+    def answered(self):
+        return [request.url.path.split("/")[3] for request in self.requests if request.method == "POST"]
+
+    def put(self, *studies):
+        for study in studies:
+            document = study if isinstance(study, dict) else study.model_dump(mode="json")
+            self.studies[document["name"]] = document
+
+    def handle(self, request):
+        if request.url.path == "/v1/catalogue":
+            self.study = {"studies": list(self.studies.values()), "closed": self.closed}
+        else:
+            self.study = self.studies[request.url.path.split("/")[3]]
+        return super().handle(request)
+
+
+def held(client, study="s"):
+    with client._device.database.transaction() as connection:
+        found = summaries.load(connection, study)
+    return found and found[1]
 
 
 def unreachable():

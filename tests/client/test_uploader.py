@@ -1,0 +1,157 @@
+"""One poll for all studies, and when it is sent."""
+
+import asyncio
+import itertools
+
+import httpx
+import pytest
+
+from hushmean_client import AsyncClient, Client, Outcome, StateError
+from hushmean_client.outcome import Verdict
+from hushmean_client.schedule import Schedule
+from tests.support.builders import locating
+from tests.support.mock_server import URL, MockCatalogue, unreachable
+from tests.support.servers import wait_until
+
+QUEUED, WAITING = Verdict(Outcome.QUEUED, ""), Verdict(Outcome.WAITING, "")
+
+
+@pytest.fixture
+def server():
+    return MockCatalogue(*(locating(name=name, kind="share", bounds=None) for name in "abc"))
+
+
+def recording(client, names="abc"):
+    for name in names:
+        client.record(name, True)
+    return client
+
+
+def with_catalogue(server, reply):
+    def handle(request):
+        return reply() if request.url.path == "/v1/catalogue" else server.handle(request)
+
+    return recording(Client(URL, ":memory:", http=httpx.Client(transport=httpx.MockTransport(handle))))
+
+
+def test_one_poll_serves_every_study_and_each_is_judged_alone(server):
+    server.studies["b"]["features"].append("teleport")
+    server.studies |= {"junk": 7, "nameless": {}, "odd": {"name": ["a"]}}
+    server.closed = ["d"]
+    with recording(server.client(), "abcde") as client:
+        assert client.sync_all() == {"a": "sent", "b": "refused", "c": "sent", "d": "done", "e": "refused"}
+        assert "'teleport'" in client.reason("b") and "upgrade" in client.reason("b")
+        assert (client.sync("b"), client.spent()) == (Outcome.REFUSED, 2)
+        assert "upgrade" in client.reason("b")
+    assert server.polls == ["/v1/catalogue", "/v1/studies/b"]
+
+
+def test_the_poll_is_the_same_whatever_is_held(server):
+    for names in ("a", "bc"):
+        with recording(server.client(), names) as client:
+            client.sync_all()
+    first, second = [(each.url, each.headers) for each in server.requests if each.method == "GET"]
+    assert first == second
+
+
+def test_a_device_polls_only_while_it_has_a_study_to_answer(server):
+    with server.client() as client:
+        assert client.sync_all() == {}
+        assert recording(client, "a").sync_all() == {"a": "sent"}
+        assert client.sync_all() == {"a": "done"}
+        recording(client, "b").opt_out()
+        assert client.sync_all() == {}
+    assert server.polls == ["/v1/catalogue"]
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        lambda: httpx.Response(404),
+        lambda: httpx.Response(403),
+        lambda: httpx.Response(200, text="<html>"),
+        lambda: httpx.Response(200, text='{"closed": [], "studies": ' + "[" * 100_000),
+        lambda: httpx.Response(200, content=itertools.repeat(b" " * 65536)),
+    ],
+    ids=["older server", "gateway", "page", "too deep", "too large"],
+)
+def test_without_a_catalogue_studies_are_read_by_name(server, reply):
+    with with_catalogue(server, reply) as client:
+        assert client.sync_all() == dict.fromkeys("abc", "sent")
+    assert sorted(server.polls) == [f"/v1/studies/{name}" for name in "abc"]
+
+
+@pytest.mark.parametrize("reply", [unreachable, lambda: httpx.Response(503), lambda: httpx.Response(429)])
+def test_an_outage_names_no_study(server, reply):
+    with with_catalogue(server, reply) as client:
+        assert client.sync_all() == dict.fromkeys("abc", "queued")
+    assert server.requests == []
+
+
+def test_retry_after_ends_the_sweep(server):
+    server.on_report = lambda: httpx.Response(429, headers={"retry-after": "2000"})
+    with recording(server.client()) as client:
+        verdicts = client._run(client._conversation.sync_all())
+    assert {verdict.outcome for verdict in verdicts.values()} == {Outcome.QUEUED}
+    assert len(server.bodies) == 1
+    schedule = Schedule(10_000, clock=lambda: 0.0)
+    schedule.note(verdicts)
+    assert not schedule.is_due(["a", "new"]) and schedule.pause() >= 2000
+
+
+def test_one_damaged_summary_does_not_stop_the_other_studies(server):
+    with recording(server.client()) as client:
+        first = client._device.list_studies()[0]
+        client._device.database.update("UPDATE summaries SET shape = '' WHERE study = ?", (first,))
+        with pytest.raises(StateError, match="damaged"):
+            client.sync_all()
+    assert len(server.bodies) == 2
+
+
+def test_the_uploader_leaves_a_gap_after_each_report(server, monkeypatch):
+    seen = []
+    monkeypatch.setattr(Schedule, "gap", lambda _: seen.append(len(server.bodies)) or 0.0)
+    with recording(server.client()) as client:
+        client.start_uploader()
+        wait_until(lambda: len(server.bodies) == 3)
+    assert (seen, server.polls) == ([1, 2], ["/v1/catalogue"])
+
+
+def test_closing_in_a_gap_sends_no_more(server, monkeypatch, caplog):
+    gaps = []
+    monkeypatch.setattr(Schedule, "gap", lambda _: gaps.append(1) or 600.0)
+    with recording(server.client()) as client:
+        client.start_uploader()
+        wait_until(lambda: gaps)
+    assert (len(server.bodies), client._uploader.is_alive(), caplog.text) == (1, False, "")
+
+
+def test_the_async_client_polls_once_too(server):
+    async def app():
+        http = httpx.AsyncClient(transport=httpx.MockTransport(server.handle))
+        async with http, AsyncClient(URL, ":memory:", http=http) as client:
+            for name in "ab":
+                await client.record(name, True)
+            return await client.sync_all()
+
+    assert (asyncio.run(app()), server.polls) == ({"a": "sent", "b": "sent"}, ["/v1/catalogue"])
+
+
+def test_backoff_doubles_with_jitter():
+    schedule, ratios = Schedule(10_000, clock=lambda: 0.0), set()
+    for failures in range(10):
+        schedule.note({"s": QUEUED})
+        ratios.add(schedule.pause() / 2**failures)
+    assert len(ratios) > 1 and all(0.5 <= ratio <= 1.5 for ratio in ratios)
+
+
+def test_a_stuck_report_delays_neither_a_waiting_study_nor_a_new_one():
+    now = [0.0]
+    schedule = Schedule(10, clock=lambda: now[0])
+    for _ in range(20):
+        schedule.note({"stuck": QUEUED})
+    now[0] += schedule.pause()
+    assert (schedule.is_due(["stuck"]), schedule.is_due(["stuck", "new"])) == (False, True)
+    schedule.note({"stuck": QUEUED, "new": WAITING})
+    now[0] += 15
+    assert schedule.is_due(["stuck", "new"])
