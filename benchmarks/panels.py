@@ -91,3 +91,10 @@ def load_averages(name: str) -> Floats:
         np.save(file, panel.load().groupby(panel.user)[panel.value].mean().dropna().to_numpy(dtype=float))
     averages: Floats = np.load(file)
     return averages
+
+
+def load_table(name: str, build: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    file = CACHE / f"{name}.parquet"
+    if not file.exists():
+        build().rename(columns=str).to_parquet(file)
+    return pd.read_parquet(file)

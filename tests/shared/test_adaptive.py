@@ -46,6 +46,7 @@ def flat_error(bounds, users=USERS):
         pytest.param(lambda r: r.normal(1e9, 1, USERS), 1e9, [1e9 - 80, 1e9 + 50], 30, id="far from zero"),
     ],
 )
+@pytest.mark.slow
 def test_hard_data(draw, truth, bounds, least_gain):
     documents = run_trials(draw, TRIALS, bounds=bounds)
     assert coverage(documents, truth) >= FLOOR
@@ -54,6 +55,7 @@ def test_hard_data(draw, truth, bounds, least_gain):
 
 
 @pytest.mark.parametrize(("value", "side"), [(-10, "lower"), (10, "upper"), (55, "upper")])
+@pytest.mark.slow
 def test_users_on_a_bound(value, side):
     documents = run_trials(lambda _: np.full(USERS, value), 40)
     truth = np.clip(value, -10, 10)
@@ -64,6 +66,7 @@ def test_users_on_a_bound(value, side):
 
 @pytest.mark.parametrize("zeros", [0.8, 0.96])
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_mostly_zeros_in_a_study_too_small_to_see_the_rest(zeros, sign):
     def draw(random):
         return sign * random.exponential(4, 6000) * (random.random(6000) > zeros)
@@ -76,11 +79,13 @@ def test_mostly_zeros_in_a_study_too_small_to_see_the_rest(zeros, sign):
     ("users", "rate"), [(5000, 0.05), (5000, 0.1), (5000, 0.95), (20_000, 0.03), (100_000, 0.01)]
 )
 @pytest.mark.parametrize("yes", [1, 100])
+@pytest.mark.slow
 def test_a_rare_yes_or_no(users, rate, yes):
     documents = run_trials(lambda r: yes * (r.random(users) < rate), TRIALS, bounds=[0, yes])
     assert coverage(documents, yes * rate) >= FLOOR
 
 
+@pytest.mark.slow
 def test_one_common_value_inside_loose_bounds_is_warned_of():
     documents = run_trials(lambda r: r.random(20_000) < 0.03, 20, bounds=[-1, 2])
     assert all(any("nearly one value" in text for text in each.warnings) for each in documents)
@@ -95,21 +100,25 @@ def far_cluster(users):
     return lambda random: random.normal(size=users) + 60 * (random.random(users) < 0.1)
 
 
+@pytest.mark.slow
 def test_far_cluster_is_inside_the_assumption_free_interval():
     assert free_coverage(run_trials(far_cluster(USERS), TRIALS, bounds=[-100, 100]), 6) >= FLOOR
 
 
+@pytest.mark.slow
 def test_far_cluster_is_seen_with_enough_users():
     assert coverage(run_trials(far_cluster(100_000), TRIALS, bounds=[-100, 100]), 6) >= FLOOR
 
 
 @pytest.mark.parametrize("expected", [USERS // 3, USERS * 3])
 @pytest.mark.parametrize("arrange", [np.asarray, np.sort])
+@pytest.mark.slow
 def test_expected_users_may_be_wrong(expected, arrange):
     documents = run_trials(lambda r: arrange(r.normal(3, 1, USERS)), TRIALS, expected_users=expected)
     assert coverage(documents, 3) >= FLOOR
 
 
+@pytest.mark.slow
 def test_early_arrivals_are_not_underweighted():
     """Round 1 takes 30% of the first third, who here hold the lowest values."""
     documents = run_trials(
@@ -122,6 +131,7 @@ def test_early_arrivals_are_not_underweighted():
 
 
 @pytest.mark.parametrize(("epsilon", "least", "most"), [(1, 0.85, 1.15), (4, 0, 0.9)])
+@pytest.mark.slow
 def test_bounded_noise_is_more_accurate_only_at_a_large_epsilon(epsilon, least, most):
     def width(noise):
         documents = run_trials(lambda r: r.normal(size=USERS), 30, epsilon=epsilon, noise=noise)
@@ -132,6 +142,7 @@ def test_bounded_noise_is_more_accurate_only_at_a_large_epsilon(epsilon, least, 
 
 @pytest.mark.parametrize("noise", ["laplace", "bounded"])
 @pytest.mark.parametrize(("epsilon", "users"), [(0.001, 10**9), (20, 10**9), (20, 300), (0.001, 300)])
+@pytest.mark.slow
 def test_extreme_studies_give_honest_numbers(epsilon, users, noise):
     spec, source = make_spec(epsilon=epsilon, expected_users=users, noise=noise), SeededSource(2)
     sample = source.generator.normal(2, 1, (1000, 1))
@@ -152,6 +163,7 @@ def test_a_wider_level_gives_a_wider_interval():
     assert highs == sorted(set(highs))
 
 
+@pytest.mark.slow
 def test_ordinary_data_draws_no_warning():
     documents = run_trials(lambda r: r.normal(size=USERS), TRIALS)
     assert np.mean([bool(document.warnings) for document in documents]) <= 0.03
@@ -186,6 +198,7 @@ def test_forged_tallies_still_give_numbers_within_bounds(extreme):
     assert -10 <= result.ci_low <= result.value <= result.ci_high <= 10
 
 
+@pytest.mark.slow
 def test_sketched_tallies_behave_like_played_ones():
     source, spec = SeededSource(5), make_spec(expected_users=5000)
     sample = source.generator.lognormal(0, 0.6, 2000)

@@ -12,15 +12,18 @@ from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import estimate
 from hushmean.methods.evidence import gather_projections
 from hushmean.simulation import Population, collect_tallies
-from hushmean.simulation.sketch import sketch_tallies
-from tests.support.builders import coverage, free_coverage, make_spec, run_trials, values_of
+from tests.support.builders import (
+    coverage,
+    free_coverage,
+    make_spec,
+    run_trials,
+    sketch_trials,
+    spread,
+    values_of,
+)
 
 TRIALS = 100
 ONE_BIT_VARIANCE = np.e / (np.e - 1) ** 2
-
-
-def spread(distribution, count):
-    return distribution.ppf((np.arange(count) + 0.5) / count)
 
 
 TIMEOUTS = np.append(spread(stats.lognorm(0.6, scale=np.exp(6)), 990), [30_000] * 10), (0, 30_000)
@@ -29,11 +32,10 @@ RARE = np.array([0.0] * 95 + [100] * 5), (0, 100)
 
 
 def sketch(case, users, trials=TRIALS, **fields):
-    values, bounds = case
-    spec, source = make_spec(bounds=bounds, expected_users=users, **fields), SeededSource(0)
-    return [estimate(*sketch_tallies(spec, values[:, None], source)) for _ in range(trials)]
+    return sketch_trials(case[0], trials, bounds=case[1], expected_users=users, **fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "users", "least_coverage", "most_error"),
     [(TIMEOUTS, 10**6, 0.88, 8), (CLUSTERS, 10**4, 0.85, 6), (RARE, 10**5, 0.88, 2)],
@@ -46,6 +48,7 @@ def test_far_users_are_found(case, users, least_coverage, most_error):
     assert np.mean((values_of(documents) - values.mean()) ** 2) <= most_error * one_bit
 
 
+@pytest.mark.slow
 def test_far_users_too_few_to_find_are_owned_up_to():
     values, documents = TIMEOUTS[0], sketch(TIMEOUTS, 10_000)
     assert free_coverage(documents, values.mean()) >= 0.93
@@ -59,6 +62,7 @@ def test_far_users_too_few_to_find_are_owned_up_to():
     assert min(np.mean(covered), np.mean(admitted)) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("users", [5000, 10**6])
 @pytest.mark.parametrize("bounds", [(-5, 200), (-100, 100), (-4, 4)])
 def test_the_assumption_free_interval_is_narrower_than_flat_laplaces(users, bounds):
@@ -80,6 +84,12 @@ def test_groups_that_agree_by_chance_do_not_narrow_an_interval():
         noise = 2 * 1.959 * np.sqrt((shares.widths**2 * shares.mean_variances)[first : last + 1].sum())
         assert result.capped.ci_high - result.capped.ci_low >= noise
         assert result.assumption_free_high - result.assumption_free_low >= noise
+
+
+def test_a_pile_of_timeouts_is_counted_in_the_mean_and_left_out_of_the_capped_one():
+    [result] = sketch(TIMEOUTS, 10**7, 1)[0].estimates
+    assert result.ci_low < TIMEOUTS[0].mean() < result.ci_high and result.capped.ci_high < result.ci_low
+    assert "of users far above the cap" in result.missed
 
 
 def counts(random, columns=1):

@@ -87,6 +87,7 @@ def test_discrete_laplace_has_its_exact_masses(source, scale):
 
 
 @pytest.mark.parametrize("epsilon", EPSILONS, ids=str)
+@pytest.mark.slow
 def test_samplers_agree_with_opendp(epsilon):
     dp.enable_features("contrib")
     count, scale = 10_000, 8 / epsilon

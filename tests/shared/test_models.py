@@ -12,6 +12,7 @@ GROUPS = [f"site {index}" for index in range(30)]
 
 
 @METHODS
+@pytest.mark.slow
 def test_each_column_has_its_own_bounds(method):
     truth = [1, 95]
     documents = run_trials(
@@ -28,6 +29,7 @@ def test_each_column_has_its_own_bounds(method):
 
 @METHODS
 @pytest.mark.parametrize("unidentified", [0, 0.3])
+@pytest.mark.slow
 def test_regression_is_not_biased_by_users_without_a_fit(method, unidentified):
     def draw(random):
         fits = np.column_stack([random.normal(5, 1, 30_000), random.exponential(1, 30_000) - 4])
@@ -49,6 +51,7 @@ def test_a_regression_that_nobody_can_fit_says_so():
 @pytest.mark.parametrize(
     "method", [{}, {"method": "paper", "tau": 3.0, "epsilon": 4}], ids=["adaptive", "paper"]
 )
+@pytest.mark.slow
 def test_cluster_robust_interval_covers_where_the_naive_one_does_not(method):
     source, users, robust, naive = SeededSource(0), 60_000, [], []
     spec = make_spec(groups=GROUPS, expected_users=users, bounds=[-30, 30], min_reports=10_000, **method)
@@ -67,6 +70,7 @@ def test_cluster_robust_interval_covers_where_the_naive_one_does_not(method):
     assert coverage(naive, 0) < 0.7
 
 
+@pytest.mark.slow
 def test_each_group_gets_its_mean_once_it_has_enough_reports():
     means = np.array([-3.0, 0, 6, 0])
 
@@ -92,6 +96,7 @@ def sine(random, users=20_000):
     return Population(np.sin(2 * np.pi * (design - 1990) / 30) + random.normal(0, 0.5, users), design=design)
 
 
+@pytest.mark.slow
 def test_a_curve_costs_one_epsilon_and_its_band_covers():
     fields = {"kind": "curve", "design": [1990, 2020], "bounds": [-5, 5]}
     adaptive, paper = run_trials(sine, 25, **fields), run_trials(sine, 5, method="paper", tau=8, **fields)
@@ -104,6 +109,7 @@ def test_a_curve_costs_one_epsilon_and_its_band_covers():
     assert np.mean([coverage(adaptive, truth[index], index) for index in range(20)]) >= 0.92
 
 
+@pytest.mark.slow
 def test_the_papers_curve_is_priestley_chao():
     fields = {"kind": "curve", "design": [1990, 2020], "points": [1997.5], "bandwidth": 1.5}
     documents = run_trials(sine, 60, method="paper", tau=10, epsilon=20, **fields)
@@ -118,3 +124,24 @@ def test_points_without_data_are_left_out():
     [document] = run_trials(draw, 1, kind="curve", points=[0.1, 0.9])
     assert [each.at for each in document.estimates] == [0.1]
     assert "1 of the curve's points" in document.warnings[0]
+
+
+@METHODS
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"columns": ["a", "b"]},
+        {"kind": "regression", "columns": ["x"]},
+        {"groups": GROUPS[:10]},
+        {"kind": "curve", "points": [0.4, 0.6], "bandwidth": 0.2},
+    ],
+    ids=["vector", "regression", "groups", "curve"],
+)
+def test_each_model_lands_on_the_truth(method, fields):
+    def draw(random):
+        values = random.normal(1, 0.5, (20_000, len(make_spec(**fields).names)))
+        return Population(values, random.integers(10, size=20_000), random.random(20_000))
+
+    [document] = run_trials(draw, 1, epsilon=8, **fields, **method)
+    assert len(document.estimates) > 1
+    assert all(abs(each.value - 1) < 4 * each.std_error < 1 for each in document.estimates)

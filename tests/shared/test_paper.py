@@ -21,6 +21,7 @@ def autoregressive(random, observations=20, decay=0.95):
 
 
 @pytest.mark.parametrize("epsilon", [1, 4])
+@pytest.mark.slow
 def test_error_matches_theory(epsilon):
     tau = concentration_radius(rho=1, users=USERS)
     errors = (
@@ -32,6 +33,7 @@ def test_error_matches_theory(epsilon):
 
 @pytest.mark.parametrize("level", [0.8, 0.95])
 @pytest.mark.parametrize(("draw", "rho", "observations"), [(independent, 1, 1), (autoregressive, 39, 20)])
+@pytest.mark.slow
 def test_intervals_cover_at_their_level(draw, rho, observations, level):
     tau = concentration_radius(rho=rho, observations=observations, users=USERS)
     documents = run_trials(draw, TRIALS, level=level, method="paper", tau=tau, bounds=[-50, 50])

@@ -5,10 +5,11 @@ import secrets
 import numpy as np
 
 from hushmean.mechanisms.seeded import SeededSource
-from hushmean.methods.collector import open_study
+from hushmean.methods.collector import estimate, open_study
 from hushmean.protocol.report import WIRE_ZERO
 from hushmean.protocol.spec import StudySpec
 from hushmean.simulation import Population, collect_tallies, run_trial
+from hushmean.simulation.sketch import sketch_tallies
 
 PAPER = {"method": "paper", "tau": 2.0}
 
@@ -43,6 +44,16 @@ def run_trials(draw, trials, seed=0, level=0.95, **fields):
         spec = make_spec(**{"expected_users": len(population)} | fields)
         documents.append(run_trial(spec, population, source, level))
     return documents
+
+
+def sketch_trials(values, trials, **fields):
+    """The same for users drawn from `values`, with tallies drawn directly, which is quick at any size."""
+    spec, source = make_spec(**fields), SeededSource(0)
+    return [estimate(*sketch_tallies(spec, values[:, None], source)) for _ in range(trials)]
+
+
+def spread(distribution, count):
+    return distribution.ppf((np.arange(count) + 0.5) / count)
 
 
 def values_of(documents, index=0):

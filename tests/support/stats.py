@@ -7,9 +7,9 @@ FALSE_ALARM = 1e-6
 Z = stats.norm.isf(FALSE_ALARM / 2)
 
 
-def assert_rate(hits, trials, probability):
-    """An exact two-sided binomial test."""
-    low, high = stats.binom.interval(1 - FALSE_ALARM, trials, probability)
+def assert_rate(hits, trials, probability, checks=1):
+    """An exact two-sided binomial test. So many `checks` share the false-alarm rate."""
+    low, high = stats.binom.interval(1 - FALSE_ALARM / checks, trials, probability)
     assert low <= hits <= high, f"{hits} of {trials}, expected {low:.0f} to {high:.0f}"
 
 

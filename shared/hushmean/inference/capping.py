@@ -11,6 +11,7 @@ from hushmean.inference.fit import Band, Capping, linear_band, normal_reach, pla
 from hushmean.inference.shares import Shares
 
 _BEYOND_CHANCE = 0.999
+_MORE_VARIANCE = 1.25
 _PLAIN_RISK = 0.2
 """Each limit is the tighter of two, and they share its risk. The plain sum wins only with many far users."""
 
@@ -23,8 +24,12 @@ def measure_capping(shares: Shares, level: float) -> Capping:
     capped = linear_band(shares, inner, low, level)
     if last - first == index[-1]:
         return Capping(low, high, capped, (capped,), (capped,))
-    left, right = np.zeros((2, len(index)))
-    left[:first], right[last + 1 :] = _pool(shares, slice(first), -1), _pool(shares, slice(last + 1, None), 1)
+    left, right = _pool_beyond(shares, first, last)
+    far_below = _most_share(shares, left, index < first, 1 - shares.means, level)
+    far_above = _most_share(shares, right, index > last, shares.means, level)
+    first, last = _choose_cut(shares)
+    left, right = _pool_beyond(shares, first, last)
+    inner, start = shares.widths * ((first <= index) & (index <= last)), shares.layout.intervals[first].low
     pooled_level, plain_level = (1 - (1 - level) * risk for risk in (1 - _PLAIN_RISK, _PLAIN_RISK))
     plain = plain_band(shares, plain_level)
     return Capping(
@@ -32,9 +37,9 @@ def measure_capping(shares: Shares, level: float) -> Capping:
         high,
         capped,
         floors=(linear_band(shares, inner + left, shares.low, pooled_level), plain),
-        ceilings=(linear_band(shares, inner + right, low, pooled_level), plain),
-        far_below=_most_share(shares, left, index < first, 1 - shares.means, level),
-        far_above=_most_share(shares, right, index > last, shares.means, level),
+        ceilings=(linear_band(shares, inner + right, start, pooled_level), plain),
+        far_below=far_below,
+        far_above=far_above,
     )
 
 
@@ -62,6 +67,28 @@ def allow_two_values(band: Band, shares: Shares, on_lower_bound: bool) -> Band:
     reach = span * normal_reach(band.level) * float(np.sqrt(counts**2 @ shares.mean_variances)) / total
     shift = shares.low + span * pooled - band.value
     return band.widened(below=reach - shift, above=reach + shift)
+
+
+def _choose_cut(shares: Shares) -> tuple[int, int]:
+    """The first and last interval to count in full, from the layout alone.
+
+    Each ring that is left out of a pool takes some of its lean with it, and adds some noise.
+    """
+    first, last = shares.layout.capped_span
+
+    def count_rings(side: slice, outward: int) -> int:
+        widths, weights = shares.widths[side][::outward], shares.weights[side][::outward]
+        counted = np.cumsum(widths**2 / weights) - widths**2 / weights
+        variances = counted + np.cumsum(widths[::-1])[::-1] ** 2 / np.cumsum(weights[::-1])[::-1]
+        return max(int((variances <= _MORE_VARIANCE * variances[:1]).sum()) - 1, 0)
+
+    return first - count_rings(slice(first), -1), last + count_rings(slice(last + 1, None), 1)
+
+
+def _pool_beyond(shares: Shares, first: int, last: int) -> tuple[Floats, Floats]:
+    left, right = np.zeros((2, len(shares.widths)))
+    left[:first], right[last + 1 :] = _pool(shares, slice(first), -1), _pool(shares, slice(last + 1, None), 1)
+    return left, right
 
 
 def _pool(shares: Shares, side: slice, outward: int) -> Floats:

@@ -21,6 +21,8 @@ class Finding:
     own: Band
     """Unclipped, and with only the error that it does not share with other periods."""
     capped: Band | None = None
+    unshrunk: Band | None = None
+    """For a slope, if `own` would flatten it."""
 
     @classmethod
     def of(cls, fit: Fit, name: str, bounds: tuple[float, float], at: float | None = None) -> "Finding":
@@ -39,7 +41,7 @@ class Finding:
             ),
             missed=_describe_missed(capping, bounds),
         )
-        return cls(estimate, fit.own or band, capping.capped)
+        return cls(estimate, fit.own or band, capping.capped, fit.unshrunk)
 
     def marked(self, **fields: Any) -> "Finding":
         return replace(self, estimate=self.estimate.model_copy(update=fields))

@@ -62,7 +62,8 @@ class Fit:
     capping: Capping | None = None
     """None under the paper's method, which is left as printed."""
     own: Band | None = None
-    """For comparing with other periods, if that is not `band`."""
+    """In a series, `band` without the error that all periods share."""
+    unshrunk: Band | None = None
     shares: Floats | None = None
     """Each interval's smoothed share, if the method smooths."""
 
@@ -81,6 +82,7 @@ class Fit:
                 far_above=min(old.far_above / among, 1.0),
             ),
             self.own and change(self.own),
+            self.unshrunk and change(self.unshrunk),
         )
 
 

@@ -1,7 +1,7 @@
 """The distribution of users, from the share of them below each interval. That share can only rise.
 
 Nothing else is assumed. Intervals come from the likelihood ratio of the best rising curve that passes a
-given point (Banerjee and Wellner 2001), against the χ² limit, which is wider than theirs.
+given point (Banerjee and Wellner 2001).
 """
 
 import math
@@ -14,12 +14,16 @@ from hushmean.inference.shares import Shares
 from hushmean.schema.estimate import Distribution
 
 _RANKS = np.linspace(0, 1, 201)
-_TEMPER = 0.5
+_TEMPER = 0.7
+"""A rising fit chases noise, so its likelihood is sharper than the reports warrant."""
+_OF_CHI_SQUARE = 0.6
+"""The likelihood ratio's limit for a rising curve, against the χ² limit: 2.29 against 3.84 at 95%."""
 
 
 class RisingCurve:
     def __init__(self, shares: Shares) -> None:
         self.edges = np.array([shares.low, *(interval.high for interval in shares.layout.intervals)])
+        self._centres = (self.edges[1:] + self.edges[:-1]) / 2
         self._below, self._counts = 1 - shares.means, shares.counts
         self._noise = float(shares.noise @ shares.weights)
         # Row j holds the best curve through the intervals before j, or after it.
@@ -40,22 +44,57 @@ class RisingCurve:
     def at_edges(self) -> Floats:
         return np.append((self.fitted[1:] + self.fitted[:-1]) / 2, 1)
 
-    def quantile(self, rank: float, level: float) -> tuple[float, float, float]:
-        """The estimate and its interval."""
+    def quantile(self, rank: float, level: float, smoothed: Floats) -> tuple[float, float, float]:
+        """The estimate and its interval. `smoothed` is another fit of the shares, for the estimate alone."""
         ranks = np.array([rank])
         [surprise] = self._surprise(ranks, free=1)
-        allowed = np.flatnonzero(surprise <= max(normal_reach(level) ** 2, surprise.min()))
-        low, high = self.edges[allowed[0]], self.edges[allowed[-1] + 1]
+        allowed = np.flatnonzero(surprise <= max(_OF_CHI_SQUARE * normal_reach(level) ** 2, surprise.min()))
+        # An interval's own mean limits how much of it can lie past the crossing.
+        (first, last), widths = allowed[[0, -1]], np.diff(self.edges)
+        doubt = normal_reach(level) * np.sqrt(self._variance(rank) / (self._counts + 1e-9))
+        fitted = np.clip(self._below, 0, 1)
+        low = self.edges[first] + widths[first] * max(1 - (fitted + doubt)[first] / rank, 0)
+        high = self.edges[last + 1] - widths[last] * max(1 - (1 - fitted + doubt)[last] / (1 - rank), 0)
         # With so few reports, nobody beyond would look the same as this rank's worth of users.
         if min(rank, 1 - rank) < normal_reach(level) * math.sqrt(self._variance(rank) / self._counts.sum()):
             low, high = (low, self.edges[-1]) if rank > 0.5 else (self.edges[0], high)
-        # Each interval is weighed by how well a crossing at its edges fits, which smooths the plain fit.
-        [at_edges] = self._surprise(ranks, free=0)
-        chances = np.exp((at_edges.min() - at_edges) / 2 * _TEMPER)
-        chances = (chances[1:] + chances[:-1]) * self._counts + 1e-300
+        value = self._find_crossing(rank, smoothed, float(low), float(high))
+        return value, min(float(low), value), max(float(high), value)
+
+    def _find_crossing(self, rank: float, smoothed: Floats, low: float, high: float) -> float:
+        """Halfway between where the smooth fit crosses and the middle of where a rising one may."""
+        [surprise] = self._surprise(np.array([rank]), free=0)
+        surprise = (surprise[1:] + surprise[:-1]) / 2
+        chances = np.exp((surprise.min() - surprise) / 2 * _TEMPER) * self._counts + 1e-300
         cumulative = np.concatenate([[0], np.cumsum(chances)]) / chances.sum()
-        start, middle, end = np.interp([0.3, 0.5, 0.7], cumulative, self.edges).clip(low, high)
-        return _roundest(start, middle, end, self.edges, chances / chances.sum()), float(low), float(high)
+        start, rough, end = np.interp([0.2, 0.5, 0.8], cumulative, self.edges)
+        rising = _fit_prefixes(1 - smoothed, self._counts)[-1]
+        smooth = np.interp(rank, rising, self._centres, left=self.edges[0], right=self.edges[-1])
+        place = float(np.clip((rough + smooth) / 2, low, high))
+        # Users pile up on bounds and whole numbers, and a pile holds many ranks.
+        narrow = np.diff(self.edges) <= np.median(np.diff(self.edges))
+        if narrow[0] and min(start, smooth) < self.edges[1] and low == self.edges[0]:
+            return low
+        if narrow[-1] and max(end, smooth) > self.edges[-2] and high == self.edges[-1]:
+            return high
+        if self._is_of_whole_numbers():
+            return float(np.clip(round(place), self.edges[0], self.edges[-1]))
+        return place
+
+    def _is_of_whole_numbers(self) -> bool:
+        """Whether a curve that rises only at whole numbers fits better than one that rises evenly."""
+        points = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.linspace(0.005, 0.995, 100)
+        wholes, nearest = np.floor(points), np.round(points)
+        stairs, before, after = (
+            np.interp(knots, self._centres, self.fitted)
+            for knots in (wholes + 0.5, nearest - 0.5, nearest + 0.5)
+        )
+        slopes = before + (after - before) * (points - nearest + 0.5)
+        stepped, even, best = (
+            (self._below - curve) ** 2 @ self._counts / self._variance(0.5)
+            for curve in (stairs.mean(axis=1), slopes.mean(axis=1), self.fitted)
+        )
+        return bool(stepped < min(even, best + len(self._below) + (even - best) / 20))
 
     def _variance(self, ranks: Floats | float) -> Floats:
         return np.asarray(self._noise + ranks * (1 - ranks) + 1 / self._counts.sum())
@@ -89,21 +128,6 @@ def _fit_prefixes(values: Floats, weights: Floats) -> Floats:
         fits[index + 1] = fits[index]
         fits[index + 1, start : index + 1] = value
     return fits.clip(0, 1)
-
-
-def _roundest(start: float, middle: float, end: float, edges: Floats, chances: Floats) -> float:
-    """Among the likely places, the one with the fewest digits. Users pile up on bounds and round numbers."""
-    likely = np.flatnonzero(chances > 0.2)
-    if len(likely):  # The reports cannot place a step within an interval.
-        start, end = min(start, edges[likely[0]]), max(end, edges[likely[-1] + 1])
-    for place in (edges[0], edges[-1], 0.0):
-        if start <= place <= end:
-            return float(place)
-    if not start < end:
-        return float(middle)
-    digits = -math.ceil(math.log10(end - start))
-    candidates = (round(float(middle), each) for each in range(digits - 1, digits + 3))
-    return next((each for each in candidates if start <= each <= end), float(middle))
 
 
 def describe_distribution(name: str, shares: Shares, level: float) -> Distribution:

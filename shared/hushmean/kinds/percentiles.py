@@ -38,9 +38,12 @@ class Percentiles(Kind):
 
     def read(self, reading: Reading) -> list[Finding]:
         spec, level, [bounds] = reading.spec, reading.level, self.ranges(reading.spec)
-        curve = RisingCurve(reading.projections[0].pool())
+        shares = reading.projections[0].pool()
+        curve, smoothed = RisingCurve(shares), reading.smooth(shares)
         # Sorting keeps the percentiles in order, and can only bring them nearer the truth, which is.
-        figures = np.sort([curve.quantile(rank, level) for rank in self.ranks(spec)], axis=0).tolist()
+        figures = np.sort(
+            [curve.quantile(rank, level, smoothed) for rank in self.ranks(spec)], axis=0
+        ).tolist()
         findings = []
         for rank, (value, low, high) in zip(self.ranks(spec), figures, strict=True):
             if (low == bounds[0] < value and rank <= 0.5) or (value < bounds[1] == high and rank >= 0.5):

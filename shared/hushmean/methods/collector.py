@@ -11,6 +11,7 @@ from hushmean.inference.shares import Shares
 from hushmean.kinds import Coordinate
 from hushmean.mechanisms.subset import SubsetSelection
 from hushmean.methods.adaptive import collect as adaptive
+from hushmean.methods.adaptive.posterior import smooth_shares
 from hushmean.methods.device import round_cost
 from hushmean.methods.evidence import BitCounts, gather_choices, gather_histograms, gather_projections
 from hushmean.methods.paper import collect as paper
@@ -165,7 +166,9 @@ def _read_round2(study: Study, tallies: Tallies, level: float) -> dict[str, obje
     """The document's fields that round 2 fills."""
     spec, method = study.spec, _METHODS[study.spec.method]
     projections, choices = gather_projections(study, tallies), gather_choices(study, tallies)
-    reading = Reading(spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), level)
+    reading = Reading(
+        spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), smooth_shares, level
+    )
     slopes: list[Estimate] = []
     if spec.periods:
         estimates, slopes = read_series(reading)

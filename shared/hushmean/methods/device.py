@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -71,6 +72,12 @@ def list_questions(study: Study, round_number: int) -> Sequence[Question]:
     return histogram_questions(study) if round_number == 1 else projection_questions(study)
 
 
+@lru_cache(maxsize=32)
+def recall_questions(study: Study, round_number: int) -> Sequence[Question]:
+    """For a device, which checks the questions before it charges and answers them after."""
+    return list_questions(study, round_number)
+
+
 def encode(spec: StudySpec, population: Population) -> tuple[Floats, Ints]:
     """Each user's private coordinates and public stratum. Only public facts can make it raise."""
     if population.values.shape[1] != len(spec.names):
@@ -107,7 +114,7 @@ def sample_answers(
 def respond(study: Study, round_number: int, holding: Population, *, waited: bool = False) -> Report:
     """One user's report, which costs `round_cost`. It takes no source, so no seed can reach it."""
     values, strata = encode(study.spec, holding)
-    [(part, _, [output])] = sample_answers(list_questions(study, round_number), values, SystemSource())
+    [(part, _, [output])] = sample_answers(recall_questions(study, round_number), values, SystemSource())
     is_bits = output.dtype == np.bool_
     return Report(
         id=secrets.token_hex(16),

@@ -1,15 +1,18 @@
 """Sampling. Each device has one of 64 slots, and a sampled study is given those that are asked for least."""
 
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
-from hushmean.mechanisms.composition import exact
+import numpy as np
+
+from hushmean.arrays import Floats
 from hushmean.protocol.admin import Demand
 from hushmean.schema.terms import SLOTS
 
 DEFAULT_CAP = 4.0
 """The SDKs' `max_epsilon`, unless an app sets its own."""
+_DIGITS = 9
+"""Sums are rounded to this, so that forty times 0.1 is 4, as it is on a device."""
 
 
 class Claim(NamedTuple):
@@ -32,7 +35,7 @@ def measure_demand(claims: Sequence[Claim]) -> Demand:
     most, warning, fitting = max(_add_up(open_claims)), None, None
     if most > DEFAULT_CAP:
         fitting = _find_fitting_sample([claim.epsilon for claim in open_claims])
-        advice = f"They would all fit at sample {fitting:g}" if fitting else "No sample would make them fit"
+        advice = f"They would all fit at sample {fitting:.6g}" if fitting else "No sample would make them fit"
         warning = (
             f"Open studies ask some devices for ε = {float(most):g}, and an SDK spends at most "
             f"{DEFAULT_CAP:g} unless the app raises max_epsilon. Such a device leaves some "
@@ -47,23 +50,23 @@ def measure_demand(claims: Sequence[Claim]) -> Demand:
     )
 
 
-def _add_up(claims: Iterable[Claim]) -> list[Fraction]:
-    everyone, loads = Fraction(0), [Fraction(0)] * SLOTS
+def _add_up(claims: Iterable[Claim]) -> Floats:
+    everyone, loads = 0.0, np.zeros(SLOTS)
     for claim in claims:
-        epsilon = exact(claim.epsilon)
-        everyone += epsilon if claim.slots is None else 0
-        for slot in claim.slots or ():
-            loads[slot] += epsilon
-    return [load + everyone for load in loads]
+        if claim.slots is None:
+            everyone += claim.epsilon
+        else:
+            loads[list(claim.slots)] += claim.epsilon
+    return (loads + everyone).round(_DIGITS)
 
 
 def _find_fitting_sample(epsilons: list[float]) -> float | None:
     """The largest that keeps every slot within the cap, if each of these studies were created with it."""
-    costs = list(map(exact, epsilons))
-    for count in range(int(SLOTS * exact(DEFAULT_CAP) / sum(costs)), 0, -1):
-        loads = [Fraction(0)] * SLOTS
-        for cost in costs:
-            loads = sorted([load + cost for load in loads[:count]] + loads[count:])
-        if loads[-1] <= DEFAULT_CAP:
+    for count in range(int(round(SLOTS * DEFAULT_CAP / sum(epsilons), _DIGITS)), 0, -1):
+        loads = np.zeros(SLOTS)
+        for epsilon in epsilons:
+            loads[:count] += epsilon
+            loads.sort()
+        if round(loads[-1], _DIGITS) <= DEFAULT_CAP:
             return count / SLOTS
     return None

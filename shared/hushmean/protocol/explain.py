@@ -5,6 +5,7 @@ from typing import Any
 
 _MOST_CAUSES = 3
 _LONGEST_PLACE = 80
+_UNION_TAGS = ("pair", "pairs")
 
 
 def explain(errors: Sequence[Mapping[str, Any]]) -> str:
@@ -14,7 +15,7 @@ def explain(errors: Sequence[Mapping[str, Any]]) -> str:
     errors = [error for error in errors if not (error["type"] == "too_short" and error["loc"] in parents)]
     causes = []
     for error in errors[:_MOST_CAUSES]:
-        place = ".".join(str(step) for step in error["loc"])[:_LONGEST_PLACE]
+        place = ".".join(str(step) for step in error["loc"] if step not in _UNION_TAGS)[:_LONGEST_PLACE]
         message = error["msg"].removeprefix("Value error, ")
         causes.append(f"{place}: {message}" if place else message)
     if len(errors) > _MOST_CAUSES:

@@ -13,6 +13,9 @@ from hushmean.wording import rounded
 
 _LOOKS_FROM = 1 / 16
 """Of the expected reports. This makes the anytime interval tightest at about half of them."""
+_CAPS_MATTER = (
+    "The arms also differ beyond the caps, which this difference leaves out. Compare their own means too."
+)
 _NO_RATIO = "The baseline cannot be told from zero, so there is no relative difference."
 
 
@@ -40,6 +43,9 @@ def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Fi
     relative = _relate(arm.capped, baseline.capped, stretch)
     if relative is None:
         reading.warn(_NO_RATIO)
+    uncapped = combine([arm.own, baseline.own], [1, -1])
+    if uncapped.low > band.high or uncapped.high < band.low:
+        reading.warn(_CAPS_MATTER, name)
     caps, missed = arm.estimate.capped, None
     if caps and (caps.low, caps.high) not in spec.spread_bounds(1):
         low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))

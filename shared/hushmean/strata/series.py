@@ -52,6 +52,8 @@ def _read_period(part: Reading) -> list[Finding]:
 def _fit_slope(series: dict[int, Finding]) -> Estimate:
     """Of the least-squares line through the periods shown, each counting once."""
     offsets = np.array(list(series)) - np.mean(list(series))
-    band = combine([each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist())
+    band = combine(
+        [each.unshrunk or each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist()
+    )
     first = next(iter(series.values())).estimate
     return Estimate(name=first.name, group=first.group, std_error=band.std_error, **figures(band))

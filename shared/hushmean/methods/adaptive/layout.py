@@ -43,9 +43,8 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     """`information` is the study's size, in the users that would be as precise at ε = 1."""
     size = (information / 10_000) ** _SIZE_POWER
     # Groups and curves hold more in the core, because one group's mean can be anywhere in the data.
-    # Arms and periods are much alike, and a wider core would only blur their differences.
-    alike = spec.strata == (spec.periods or 1) or spec.baseline
-    tail = min(0.25, _TAIL_AT_10_000 / size) / (1 if alike else 3)
+    # Periods share their tails instead.
+    tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if spec.strata > (spec.periods or 1) else 1)
     low, high = _find_core(coordinate, guess, tail)
     sample = np.array([guess.quantile(probability) for probability in np.arange(0.05, 1, 0.1)])
     span, piece = coordinate.high - coordinate.low, (high - low) / _CORE_PIECES
@@ -128,5 +127,7 @@ def _spread_reports(
     skew = ((coordinate.high - high) - (low - coordinate.low)) / span * np.sign(centres - low)
     outside = np.maximum(np.maximum(low - centres, centres - high), 0) / (high - low)
     near = (1 + outside / (_FADE_LENGTH * np.exp(_FADE_PER_SKEW * skew))) ** -_FADE_POWER
-    density: Floats = np.minimum(near + far_odds * (near @ (ends - starts)) / span, 1)
+    # The more of the bounds the core takes, the less there is to gain from leaving the rest thin.
+    floor = max(far_odds * float(near @ (ends - starts)) / span, ((high - low) / span / _WIDEST_CORE) ** 3)
+    density: Floats = np.minimum(near + floor, 1)
     return density

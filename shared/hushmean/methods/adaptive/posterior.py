@@ -17,7 +17,7 @@ from hushmean.methods.adaptive.tail_prior import FALLS, SHARES, STEP
 
 _PATHS = 1024
 _RAREST_TAIL = 0.005
-_TAIL_MARGIN = 0.5
+_TAIL_MARGIN = 0.75
 _LAST = len(SHARES) - 1
 _BLUR = (STEP / 2 * SHARES * (1 - SHARES)) ** 2
 """A state stands for the shares around it, so that a large study is not held to the grid."""
@@ -46,10 +46,15 @@ def posterior_band(shares: Shares, level: float) -> tuple[Band, Floats]:
         (most - least) / (2 * normal_reach(0.95)),
         below * stretch,
         above * stretch,
-        np.clip(covariances / _PATHS / noise, 0, shares.widths),
+        np.clip(covariances / _PATHS / noise, 0, 3 * shares.widths),  # It may speak for its neighbours too.
         level,
     )
     return band, np.median(draws, axis=1)
+
+
+def smooth_shares(shares: Shares) -> Floats:
+    medians: Floats = np.median(_sample_shares(shares)[0], axis=1)
+    return medians
 
 
 def find_middle(shares: Shares) -> int:

@@ -11,11 +11,12 @@ from hushmean.schema.layout import Layout
 _FINE_INTERVALS = 36
 _MOST_RINGS = 4
 _PLACES = 2048
-_MISFIT = 0.25
+_MISFIT = 0.28
 """In log odds: how far off a rank may be for the data's not having the guessed shape."""
-_ELSEWHERE = 0.15
+_ELSEWHERE = 0.1
 """The share of reports spread over all ranks. They draw the curve, and catch a guess that is far off."""
-_RING_WEIGHT = 0.012
+_RING_WEIGHTS = (0.025, 0.01, 0.005, 0.005, 0.005, 0.005)
+"""Outward. The nearest must be able to show that a percentile is not beyond it."""
 
 
 def lay_out_ranks(coordinate: Coordinate, guess: Guess, ranks: list[float], misfit_factor: float) -> Layout:
@@ -36,11 +37,11 @@ def lay_out_ranks(coordinate: Coordinate, guess: Guess, ranks: list[float], misf
         edges[0] = coordinate.low
     if len(edges) < 2:
         edges.insert(0, edges[0] - narrowest)
-    piece = max((edges[-1] - edges[0]) / 4, guess.cell)
+    piece = max((edges[-1] - edges[0]) / 6, guess.cell)
     left = lay_rings(edges[0], coordinate.low, piece, 6 * span, _MOST_RINGS)[::-1]
     right = lay_rings(edges[-1], coordinate.high, piece, 6 * span, _MOST_RINGS)
     fine = len(edges) - 1
-    weights = [_RING_WEIGHT] * len(left) + [1 / fine] * fine + [_RING_WEIGHT] * len(right)
+    weights = [*_RING_WEIGHTS[: len(left)][::-1], *[1 / fine] * fine, *_RING_WEIGHTS[: len(right)]]
     intervals = [
         interval.model_copy(update={"weight": round(weight * COORDINATE_WEIGHT)})
         for interval, weight in zip(cut([*left, *edges, *right]), weights, strict=True)

@@ -24,7 +24,7 @@ _INDEX_PER_SKEW = 0.28
 """The side with more room before its bound tends to be the heavier."""
 _INDEX_SPREAD = 0.14
 _ODD_INDEX_ODDS = 0.01
-_HEAVY_ODDS_PER_SKEW = 0.04
+_HEAVY_ODDS_PER_SKEW = 0.07
 _FIRST_SLOPE = 7.3
 _FIRST_SLOPE_SPREAD = 0.55
 _WANDER = 0.06
