@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 
 from hushmean.kinds import KINDS
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.estimate import EstimateDocument
+from hushmean_cli.export import estimates_as_csv
 from hushmean_client import Client
 from tests.support.dashboard import feed, fill, plotted, visit
 from tests.support.servers import HUSHMEAN, TOKEN
@@ -96,19 +98,21 @@ def test_columns_that_share_bounds_share_an_axis(page, api):
     expect(page.locator("main")).to_contain_text("bounds a 0 to 5, b 0 to 900, c 0 to 5")
 
 
-def test_csv_has_every_figure_and_keeps_labels_as_text(page, api):
+def read_csv(text):
+    header, *lines = text.splitlines()
+    return header, list(csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC))
+
+
+def test_csv_is_the_command_lines_and_keeps_labels_as_text(page, api):
     labels = [HOSTILE, "-夜", "＝1"]
     run(api, kind="categories", bounds=None, categories=labels, **WEEKS)
     visit(page, api, "studies/s")
     with page.expect_download() as download:
         page.get_by_role("button", name="Export CSV").click()
     assert download.value.suggested_filename == "s.csv"
-    rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
-    assert [row["name"] for row in rows] == [*(f"'{label}" for label in labels), "other"] * 3
-    for row, each in zip(rows, api.estimate()["estimates"], strict=True):
-        assert (float(row["value"]), int(row["period"])) == (each["value"], each["period"])
-    assert float(row["change_ci_low"]) == each["change"]["ci_low"]
-    assert row["starts_at"] == "2029-01-15T00:00:00Z"
+    header, rows = read_csv(download.value.path().read_text("utf-8-sig"))
+    assert [row[0] for row in rows[:4]] == [*(f"'{label}" for label in labels), "other"]
+    assert (header, rows) == read_csv(estimates_as_csv(EstimateDocument.model_validate(api.estimate())))
 
 
 def test_only_a_public_study_opens_without_signing_in(page, api):

@@ -1,10 +1,10 @@
-// Estimates as CSV. Whatever a label holds, it stays text in a spreadsheet.
+// Estimates as CSV, in the columns of `hushmean estimate`. Whatever a label holds, it stays text in a spreadsheet.
 
 import { el } from "./dom.js";
 
 const FIGURE = ["value", "ci_low", "ci_high"];
 const PLAIN = ["name", "value", "std_error", "ci_low", "ci_high", "assumption_free_low", "assumption_free_high", "group", "at", "missed",
-  "period", "starts_at", "reports", "anytime_low", "anytime_high"];
+  "period", "reports", "anytime_low", "anytime_high", "starts_at", "ends_at"];
 const NESTED = { capped: [...FIGURE, "low", "high"], change: FIGURE, relative: [...FIGURE, "anytime_low", "anytime_high"] };
 const nested = (read) => Object.entries(NESTED).flatMap(([outer, inner]) => inner.map((key) => read(outer, key)));
 
@@ -15,11 +15,11 @@ function cell(content) {
   return `"${/^\s*[=+\-@＝＋－＠]/.test(text) ? "'" : ""}${text.replaceAll('"', '""')}"`;
 }
 
-function toCsv({ estimates, periods }) {
-  const rows = estimates.map((estimate) => {
-    const each = { ...estimate, starts_at: periods[estimate.period]?.starts_at };
-    return [...PLAIN.map((key) => each[key]), ...nested((outer, key) => each[outer]?.[key])].map(cell);
-  });
+function toCsv({ estimates, periods, slopes }) {
+  const rows = [
+    ...estimates.map((each) => ({ ...periods[each.period], ...each })),
+    ...slopes.map((each) => ({ ...each, name: `slope[${each.name}]` })),
+  ].map((each) => [...PLAIN.map((key) => each[key]), ...nested((outer, key) => each[outer]?.[key])].map(cell));
   return [[...PLAIN, ...nested((outer, key) => `${outer}_${key}`)], ...rows].map((row) => `${row.join(",")}\n`).join("");
 }
 

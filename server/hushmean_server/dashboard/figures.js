@@ -13,7 +13,7 @@ export function footnote(view, each) {
     each.base !== "value" && `${view.label(each.base)}: `,
     capped && [
       el("strong", {}, `Capped mean ${format.value(capped)}`),
-      ` (${format.interval(capped)}), with each user's average kept within ${format.range(capped.low, capped.high, capped)}. `,
+      ` (${format.span(capped)}), with each user's average kept within ${format.range(capped.low, capped.high, capped)}. `,
       "Quote it if a few users are far out. ",
     ],
     missed,
@@ -31,7 +31,7 @@ const COLUMNS = {
   "95% interval": (each, format) => format.interval(each),
   "Anytime interval": (each, format) => each.isDifference && format.range(each.anytime_low, each.anytime_high, each),
   Relative: ({ relative }) => relative && `${RELATIVE.value(relative)} (${RELATIVE.interval(relative)})`,
-  "Capped mean": ({ capped, isDifference }, format) => capped && !isDifference && `${format.value(capped)} (${format.interval(capped)})`,
+  "Capped mean": ({ capped, isDifference }, format) => capped && !isDifference && `${format.value(capped)} (${format.span(capped)})`,
   "Assuming nothing": (each, format) => each.capped && each.assumption_free_low != null && format.range(each.assumption_free_low, each.assumption_free_high, each),
   Reports: ({ reports }) => reports != null && count(reports),
 };

@@ -59,6 +59,6 @@ export function snippets(spec) {
   return [
     el("div", { class: "row" }, el("div", { class: "tabs" }, tabs), navigator.clipboard && copy),
     el("pre", {}, code),
-    !isSecureContext && note("The SDKs need an https address, unless the server is on the same machine."),
+    !isSecureContext && note("The SDKs refuse plain HTTP to another machine. Put this server behind HTTPS first."),
   ];
 }

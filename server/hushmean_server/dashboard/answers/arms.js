@@ -34,7 +34,7 @@ export function compare(view, figure) {
 
 export const briefDifference = ({ format, spec }, figure) => ({
   figure: format.change.value(figure),
-  interval: format.change.interval(figure),
+  interval: format.change.span(figure),
   caption: `${figure.group} against ${spec.baseline}${direction(figure) ? "" : ", not clear"}`,
 });
 

@@ -20,7 +20,7 @@ export function state({ spec, result, format, subject }, figure, among = null) {
 
 export const briefly = (view, figure) => ({
   figure: view.format.value(figure),
-  interval: view.format.interval(figure),
+  interval: view.format.span(figure),
   caption: figure.base === "value" && !view.spec.columns ? null : view.label(figure.base),
 });
 

@@ -115,7 +115,7 @@ export default {
     const rows = endedPeriods(view).toReversed().map((period) => {
       const [name, each] = [capital(periodName(view.spec, period).replace(/^the /, "")), byPeriod.get(period.period)];
       if (!each) return [name, "Withheld", null, null, view.spec.groups ? null : count(period.reports)];
-      const moved = each.change && [change.value(each.change), " ", el("span", { class: "soft" }, `(${change.interval(each.change)})`)];
+      const moved = each.change && [change.value(each.change), " ", el("span", { class: "soft" }, `(${change.span(each.change)})`)];
       return [name, format.value(each), format.interval(each), moved, count(each.reports)];
     });
     const noun = periodNoun(view.spec);

@@ -4,6 +4,8 @@ import { note, svg } from "../dom.js";
 import { PERCENT } from "../numbers.js";
 import { band, frame, trace } from "./lines.js";
 
+const BOLD_LETTER = 9;
+
 /** Bounds are generous, so the chart keeps to where most users are, and to its marks. */
 function zoom(points, marks) {
   const values = marks.map((mark) => mark.figure.value);
@@ -33,13 +35,15 @@ export function distributionChart({ spec, kind, format }, { at, shares, ci_low, 
   function drawMark({ label, figure, share }) {
     const [from, to, centre] = [x(Math.max(figure.ci_low, low)), x(Math.min(figure.ci_high, high)), x(figure.value)];
     const level = y(share ?? 0.08);
-    const onLeft = centre > 0.6 * width;
+    const fits = (text) => centre + 10 + BOLD_LETTER * text.length < width;
+    const full = `${label}: ${format.value(figure)}`;
+    const onLeft = !fits(label);
     return svg("g", { class: "line-1" }, [
       svg("line", { class: "drop", x1: centre, x2: centre, y1: share == null ? top : level, y2: bottom }),
       svg("line", { class: "trace", x1: from, x2: to, y1: level, y2: level }),
       svg("circle", { class: "point", cx: centre, cy: level, r: 6, "data-name": figure.name, "data-value": figure.value }),
       svg("text", { class: "name", x: centre + (onLeft ? -10 : 10), y: level + (share > 0.15 ? 22 : -12), "text-anchor": onLeft ? "end" : "start" },
-        marks.length > (width < 500 ? 1 : 4) ? label : `${label}: ${format.value(figure)}`),
+        marks.length <= (width < 500 ? 1 : 4) && fits(full) ? full : label),
     ]);
   }
 

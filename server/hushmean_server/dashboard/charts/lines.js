@@ -85,7 +85,7 @@ export function lineChart(label, lines, { width, format, describe, steps, includ
     const offset = clientX - chart.getBoundingClientRect().left;
     const at = places.reduce((best, each) => (Math.abs(x(each) - offset) < Math.abs(x(best) - offset) ? each : best));
     fill(tip, el("strong", {}, describe(at)), lines.map((line) => line.points.filter((each) => each.x === at).map((each) =>
-      el("div", {}, lines.length > 1 && [named(line.label), ": "], format.value(each), " ", el("small", {}, format.interval(each))))));
+      el("div", {}, lines.length > 1 && [named(line.label), ": "], format.value(each), " ", el("small", {}, format.span(each))))));
     tip.hidden = false;
     const beside = x(at) > width / 2 ? x(at) - tip.offsetWidth - 12 : x(at) + 12;
     tip.style.left = `${Math.max(0, Math.min(beside, width - tip.offsetWidth))}px`;

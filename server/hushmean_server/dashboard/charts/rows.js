@@ -28,7 +28,7 @@ export function rowChart(rows, format, { bars = false, including = [], rule = nu
     el("div", { class: "rows" }, [
       shown.map(({ label, figure }) => [
         el("div", { class: "name" }, named(label)),
-        el("div", { class: "amount" }, el("strong", {}, format.value(figure)), " ", el("small", {}, format.interval(figure))),
+        el("div", { class: "amount" }, el("strong", {}, format.value(figure)), " ", el("small", {}, format.span(figure))),
         track(figure),
       ]),
       svg("svg", { class: "axis", "aria-hidden": "true" }, ticks.map((tick) =>

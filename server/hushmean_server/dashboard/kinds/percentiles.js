@@ -14,17 +14,18 @@ function spell(name) {
 }
 
 /** An interval that runs to a far bound must not cost the figure its digits. */
-const reach = ({ value, ci_low, ci_high }) => Math.min((ci_high - ci_low) / 2, Math.max(Math.abs(value) / 2, (ci_high - ci_low) / 200));
+const reach = ({ value, ci_low, ci_high }) => Math.min((ci_high - ci_low) / 2, Math.abs(value) / 2 || Infinity);
 
 export default {
   title: "A percentile",
   question: "How slow is the slowest tenth?",
   takes: ["bounds", "percentiles", "of", "groups", "period"],
-  format: (spec) => makeFormat({ unit: spec.unit, reach }),
+  format: (spec) => makeFormat({ unit: spec.unit, reach, style: { trailingZeroDisplay: "stripIfInteger" } }),
   names: (spec) => spec.percentiles.toSorted((a, b) => a - b).map((rank) => `p${+rank.toPrecision(10)}`),
   subject: (name) => `the ${spell(name)}`,
   label: (name) => capital(spell(name)),
   featured: (estimates) => estimates.find((each) => each.base === "p50") ?? estimates[0],
+  stated: (estimates) => estimates.slice(0, 4),
   spreadOf: (spec) => (spec.of === "averages" ? "users' averages" : "values"),
   chartsSpread: () => true,
 
