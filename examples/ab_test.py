@@ -18,7 +18,7 @@ run_study(
     StudySpec(
         name="session",
         epsilon=4,
-        expected_users=1500,
+        expected_users=1000,
         bounds=(0, 120),
         groups=("old", "new"),
         baseline="old",

@@ -17,7 +17,7 @@ run_study(
     StudySpec(
         name="theme",
         epsilon=2,
-        expected_users=1500,
+        expected_users=600,
         kind="categories",
         categories=("dark", "light", "system"),
     ),

@@ -17,7 +17,7 @@ run_study(
     StudySpec(
         name="load",
         epsilon=4,
-        expected_users=1500,
+        expected_users=1000,
         kind="percentiles",
         percentiles=(50, 90),
         bounds=(0, 10_000),

@@ -11,7 +11,7 @@ from hushmean_cli.crowd import temporary_server
 from hushmean_client import Client
 from hushmean_client.analyst import StudySpec
 
-USERS = 400
+USERS = 300
 FEATURES = {f"feature-{k}": k / 10 for k in range(1, 9)}
 
 with temporary_server() as server, server.connect() as analyst, httpx.Client(trust_env=False) as http:

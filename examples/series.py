@@ -19,7 +19,7 @@ now = datetime(2024, 1, 1, tzinfo=UTC)
 spec = StudySpec(
     name="sleep",
     epsilon=4,
-    expected_users=1500,
+    expected_users=1000,
     bounds=(0, 24),
     period="week",
     periods=4,

@@ -12,4 +12,4 @@ def use_app(client: Client) -> None:
     client.record("reminders", random.random() < 0.3)
 
 
-run_study(StudySpec(name="reminders", epsilon=2, expected_users=1500, kind="share"), use_app)
+run_study(StudySpec(name="reminders", epsilon=2, expected_users=600, kind="share"), use_app)

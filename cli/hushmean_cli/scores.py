@@ -21,7 +21,7 @@ def score_estimates(
     by_name = defaultdict[str, dict[int | None, list[Estimate]]](lambda: defaultdict(list))
     for each in (each for document in documents for each in document.estimates if each.key in truth):
         by_name[each.name][each.period].append(each)
-    levels, differences = [], []
+    levels, differences = list[Row](), list[Row]()
     for name, by_period in by_name.items():
         for period in sorted(by_period, key=lambda period: period or 0):
             estimates = by_period[period]
@@ -55,7 +55,7 @@ def score_slopes(
         true = find_slopes(truth, (each.key for each in document.estimates))
         for each in document.slopes:
             by_name[each.name].append((each, true[each.name]))
-    return [{"slope of": name} | _score(attempts, scale.shift) for name, attempts in by_name.items()]
+    return [{"slope of": name, **_score(attempts, scale.shift)} for name, attempts in by_name.items()]
 
 
 def _score(attempts: Sequence[Attempt], scale: Scale) -> Row:

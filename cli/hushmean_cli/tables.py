@@ -41,7 +41,7 @@ class Tables:
             if series[0].anytime_low is not None:
                 continue
             shown = {each.period: each for each in series}
-            for period in list(range(len(self._document.periods))) or [None]:
+            for period in [each.period for each in self._document.periods] or shown:
                 if each := shown.get(period):
                     rows.append(self._start(each, scale, "estimate") | self._finish(each, scale))
                 elif period is not None:
@@ -59,7 +59,7 @@ class Tables:
             row = self._start(each, scale, "difference")
             row["at any look"] = scale.span(each.anytime_low, each.anytime_high, each.std_error)
             ratio = each.relative
-            row["relative"] = ratio and _bracket(ratio, _RELATIVE, (ratio.ci_high - ratio.ci_low) / 4)
+            row["relative"] = _bracket(ratio, _RELATIVE, (ratio.ci_high - ratio.ci_low) / 4 if ratio else 0)
             rows.append(row | self._finish(each, scale))
         return rows
 
@@ -114,7 +114,7 @@ class Tables:
         adds_little = len(self._document.periods) > 1 or bool(scale.suffix)  # A share's is its own interval.
         return {
             "assumption-free": None if adds_little else scale.span(*free, precision),
-            shift.head("change"): each.change and _bracket(each.change, shift, precision),
+            shift.head("change"): _bracket(each.change, shift, precision),
             "truth": scale.write(self._truth.get(each.key), precision),
         }
 
@@ -133,7 +133,9 @@ def _gather_notes(estimates: list[Estimate], named: bool) -> list[str]:
     ]
 
 
-def _bracket(figure: Figure, scale: Scale, precision: float) -> str:
+def _bracket(figure: Figure | None, scale: Scale, precision: float) -> str | None:
+    if figure is None:
+        return None
     return f"{scale.write(figure.value, precision)} ({scale.span(figure.ci_low, figure.ci_high, precision)})"
 
 

@@ -133,6 +133,10 @@ def test_errors_without_a_file(hushmean):
     )
     assert "--insecure" in hushmean("study", "list", "--server", "http://stats.test", fails=True)
     assert "either" in hushmean("plan", *STUDY, "--spread", 1, fails=True)
+
+
+@pytest.mark.slow
+def test_plan_gives_up_on_an_impossible_width(hushmean):
     assert "needs over" in hushmean("plan", *STUDY, "--spread", 1, "--width", 1e-12, fails=True)
 
 

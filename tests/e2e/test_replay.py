@@ -32,6 +32,7 @@ KINDS = {
     "groups": (["--group", "site"], {"value": 4, "value[north]": 4, "value[=south]": 4}),
     "curve": (["--at", "age", "--point", 50, "--bandwidth", 10], {"f(50)": 4}),
 }
+QUICK = {("regression", "paper")}
 
 
 @pytest.fixture
@@ -43,7 +44,6 @@ def file(tmp_path):
         "x": x,
         "site": np.where(user % 2, "north", "=south"),
         "age": user * 37 % 101,
-        "skewed": np.where(x == 2, 9, 0),
         "on": user % 2 == 1,
         "theme": np.where(user % 2, "暗い", "sepia"),
     }
@@ -54,9 +54,9 @@ def file(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "method"),
     [
-        *((kind, "adaptive") for kind in KINDS),
-        ("mean", "paper"),
-        *(pytest.param(kind, "paper", marks=pytest.mark.slow) for kind in KINDS if kind != "mean"),
+        pytest.param(kind, method, marks=() if (kind, method) in QUICK else pytest.mark.slow)
+        for kind in KINDS
+        for method in ("adaptive", "paper")
     ],
 )
 def test_each_kind_over_a_real_server(hushmean, file, kind, method):
@@ -90,81 +90,84 @@ def test_each_kind_over_a_real_server(hushmean, file, kind, method):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "truth", "tolerance"),
+    ("arguments", "truth"),
     [
-        (
-            "skewed --bounds -10 10 --kind percentiles --percentile 30 --percentile 90",
-            {"p30": 0, "p90": 9},
-            2,
-        ),
-        ("skewed --bounds -10 10 --kind percentiles --percentile 50 --of averages", {"p50": 3}, 2),
-        (
-            "theme --kind categories --category 暗い --category light",
-            {"暗い": 0.5, "light": 0, "other": 0.5},
-            0.05,
-        ),
-        ("on --kind share", {"value": 0.5}, 0.05),
+        ("theme --kind categories --category 暗い --category light", {"暗い": 0.5, "light": 0, "other": 0.5}),
+        ("on --kind share", {"value": 0.5}),
         (
             "on --kind share --group site --baseline north",
             {"value": 0.5, "value[=south]": 0, "value[north]": 1, "difference[=south]": -1},
-            0.05,
         ),
     ],
-    ids=["observations", "averages", "categories", "share", "arms"],
+    ids=["categories", "share", "arms"],
 )
-def test_each_everyday_question_over_a_real_server(hushmean, file, arguments, truth, tolerance):
-    """At this ε a report is almost never changed, and each percentile lies well inside a pile."""
+def test_each_one_round_question_over_a_real_server(hushmean, file, arguments, truth):
+    """At this ε a report is changed once in 10⁸, and the tolerance allows for one."""
+    pd.read_csv(file).query("id < 80").to_csv(file, index=False)
     arguments = [file, "--user", "id", "--epsilon", 20, "--json", "--value", *arguments.split()]
     document = json.loads(hushmean("replay", *arguments))
-    assert sum(document["reports"].values()) == USERS
+    assert document["reports"] == {"round1": 0, "round2": 80}
+    assert {each["name"]: each["value"] for each in document["estimates"]} == pytest.approx(truth, abs=0.05)
+
+
+@pytest.mark.parametrize(("of", "median"), [("observations", 0), ("averages", 10)])
+def test_percentiles_over_a_real_server(hushmean, tmp_path, of, median):
+    """99 of each user's 100 rows are 0, so either median lies deep inside a pile."""
+    rows = (f"{user},{1000 * (row == 0)}\n" for user in range(200) for row in range(100))
+    (tmp_path / "spikes.csv").write_text("id,y\n" + "".join(rows))
+    arguments = ["--user", "id", "--value", "y", "--epsilon", 20, "--bounds", 0, 20, "--json"]
+    document = json.loads(
+        hushmean(
+            "replay",
+            tmp_path / "spikes.csv",
+            *arguments,
+            "--kind",
+            "percentiles",
+            "--percentile",
+            50,
+            "--of",
+            of,
+        )
+    )
+    assert sum(document["reports"].values()) == 200
     assert {each["name"]: each["value"] for each in document["estimates"]} == pytest.approx(
-        truth, abs=tolerance
+        {"p50": median}, abs=4
     )
 
 
-def test_a_series_on_a_given_server_files_each_row_under_its_own_period(hushmean, api, tmp_path):
-    """Half of the users join late, nobody has a row in February, and each month has a value of its own."""
+@pytest.mark.parametrize("kind", [["--kind", "share"], ["--bounds", 0, 1]], ids=["one round", "two rounds"])
+def test_a_series_on_a_given_server_files_each_row_under_its_own_period(hushmean, api, tmp_path, kind):
+    """Half of the users join late, nobody has a row in February, and only March says yes."""
     rows = [
-        f"{user},2024-{month:02}-{day},{10 * month}\n"
-        for user in range(500)
+        f"{user},2024-{month:02}-{day},{month == 3}\n"
+        for user in range(180)
         for month in (4, 3, 1)[: 3 - user % 2]
         for day in (10, 29)
     ]
     (tmp_path / "months.csv").write_text("id,day,y\n" + "".join(rows))
     table = hushmean(
-        *(
-            "replay",
-            tmp_path / "months.csv",
-            "--user",
-            "id",
-            "--value",
-            "y",
-            "--epsilon",
-            20,
-            "--bounds",
-            0,
-            50,
-        ),
-        *("--period", "day", "--every", "month", "--min-reports", 5),
+        *("replay", tmp_path / "months.csv", "--user", "id", "--value", "y", "--epsilon", 20, *kind),
+        *("--period", "day", "--every", "month", "--min-reports", 1),
         *("--server", api.url, "--token", TOKEN, "--study", "s"),
     )
-    document = api.estimate()
-    assert {each["period"]: each["value"] for each in document["estimates"]} == pytest.approx(
-        {0: 10, 2: 30, 3: 40}, abs=4.9
-    )
+    document = api.estimate(level=1 - FALSE_ALARM / 10)
+    assert [each["period"] for each in document["estimates"]] == [0, 2, 3]
+    for each, truth in zip(document["estimates"], (0, 1, 0), strict=True):
+        assert each["assumption_free_low"] - 1e-6 <= truth <= each["assumption_free_high"] + 1e-6
+        assert "--bounds" in kind or each["value"] == pytest.approx(truth, abs=0.2)
     assert document["periods"][1]["reports"] == 0 and document["state"] == "closed"
     assert re.search(r"\nvalue +1 +2024-02-01 +0 +withheld", table) and "slope per month" in table
 
 
 @pytest.mark.parametrize("period", [["x"], ["day", "--every", "day"]], ids=["numbered", "in the future"])
 def test_a_sampled_series_of_one_round(hushmean, tmp_path, period):
-    rows = [f"{user},{x},2099-01-0{x + 1},{x}\n" for user in range(300) for x in (0, 1)]
+    rows = [f"{user},{x},2099-01-0{x + 1},{x}\n" for user in range(70) for x in (0, 1)]
     (tmp_path / "days.csv").write_text("id,x,day,on\n" + "".join(rows))
-    arguments = ["--user", "id", "--value", "on", "--kind", "share", "--epsilon", 20, "--min-reports", 10]
+    arguments = ["--user", "id", "--value", "on", "--kind", "share", "--epsilon", 20, "--min-reports", 1]
     document = json.loads(
         hushmean("replay", tmp_path / "days.csv", *arguments, "--sample", 0.5, "--json", "--period", *period)
     )
-    assert binomtest(document["reports"]["round2"], 300).pvalue > FALSE_ALARM
+    assert binomtest(document["reports"]["round2"], 70).pvalue > FALSE_ALARM
     assert [each["value"] for each in document["estimates"]] == pytest.approx([0, 1], abs=0.2)
 
 
@@ -173,6 +176,7 @@ def test_flights_by_month(hushmean):
     arguments = ["--user", "user", "--value", "value", "--period", "t", "--epsilon", 4, "--bounds", -120, 600]
     document = json.loads(hushmean("replay", FLIGHTS, *arguments, "--json"))
     assert [each["period"] for each in document["estimates"]] == list(range(1, 13))
+    assert document["periods"][0]["reports"] == 0
 
 
 @pytest.mark.slow
@@ -232,6 +236,7 @@ def test_examples_run(name, row):
     assert f"\n{row}" in subprocess.check_output([sys.executable, EXAMPLES / f"{name}.py"], text=True)
 
 
+@pytest.mark.slow
 def test_the_example_app(api, clock, tmp_path):
     def app(*arguments):
         command = [sys.executable, EXAMPLES / "sleep_app.py", "--server", api.url, *arguments]

@@ -40,7 +40,7 @@ def command(
     """
     name = check_name(study or f"replay-{secrets.token_hex(4)}")
     calendar = experiment.spec.calendar
-    end = calendar and calendar.start_of(calendar.periods)
+    end = calendar.start_of(calendar.periods) if calendar else None
     with nullcontext(Remote.at(server, token, insecure)) if server else temporary_server(end) as remote:
         document = play(experiment, name, remote, level)
     if as_json:
