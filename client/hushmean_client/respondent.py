@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from hushmean.errors import MismatchError
 from hushmean.mechanisms.composition import exact
-from hushmean.methods.device import answers_both_rounds, list_questions, round_cost
+from hushmean.methods.device import answers_both_rounds, recall_questions, round_cost
 from hushmean.methods.questions import BroadcastError
 from hushmean.protocol.broadcast import Study
 from hushmean_client import dating, ledger, periods, studies, summaries
@@ -93,7 +93,7 @@ class Respondent:
         try:
             if records:
                 check_shape(spec, records[0])
-            list_questions(study, round_number)
+            recall_questions(study, round_number)
         except (MismatchError, BroadcastError) as error:
             return Verdict(Outcome.REFUSED, str(error))
         needed = studies.pin_threshold(connection, spec)

@@ -84,6 +84,7 @@ def test_adding_slots_one_by_one_does_not_find_the_devices(tmp_path):
     assert server.bodies == []
 
 
+@pytest.mark.slow
 def test_a_budget_too_small_for_all_favours_neither_a_name_nor_the_first_to_open():
     studies, devices = {name: share(name) for name in "abcd"}, 150
     server = MockCatalogue(*(each.model_copy(update={"accepting": False}) for each in studies.values()))

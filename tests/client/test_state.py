@@ -169,6 +169,7 @@ def test_threads_and_forked_processes_share_one_summary_and_one_report(state, tm
     assert edit(state, "SELECT count, mean FROM summaries") == [(300, 2.0)]
 
 
+@pytest.mark.slow
 def test_processes_that_race_to_create_the_file_send_one_report(tmp_path):
     for attempt in range(10):
         server, barrier = LoggingServer(locating(**PAPER), tmp_path / "log"), FORK.Barrier(2)

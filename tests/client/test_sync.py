@@ -65,6 +65,7 @@ def test_any_other_rejection_in_round_1_reaches_the_app():
         )
 
 
+@pytest.mark.slow
 def test_an_adaptive_device_draws_its_cohort_once_and_answers_one_round():
     server, first, second, devices = MockServer(None), locating(), measuring(), 300
     for _ in range(devices):

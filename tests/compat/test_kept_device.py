@@ -118,6 +118,7 @@ def test_a_study_begun_by_the_release_gets_round_2_only(open_device, kept_api, n
         ("curve", {"value": 12, "at": 0.5}, {"f(0.5)": 6 * 0.39894}),
     ],
 )
+@pytest.mark.slow
 def test_an_old_summary_takes_a_new_observation_and_gives_their_joint_answer(
     open_device, kept_api, kind, record, expected
 ):

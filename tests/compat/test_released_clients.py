@@ -19,12 +19,13 @@ def test_scripts_get_the_released_packages_and_not_todays(released):
     ("name", "enrolment"),
     [
         ("whole-adaptive-laplace-vector", False),
-        pytest.param("whole-adaptive-bounded-curve", False, marks=pytest.mark.slow),
-        pytest.param("whole-adaptive-laplace-groups", False, marks=pytest.mark.slow),
-        pytest.param("whole-paper-laplace-regression", False, marks=pytest.mark.slow),
-        pytest.param("whole-paper-bounded-mean", True, marks=pytest.mark.slow),
+        ("whole-adaptive-bounded-curve", False),
+        ("whole-adaptive-laplace-groups", False),
+        ("whole-paper-laplace-regression", False),
+        ("whole-paper-bounded-mean", True),
     ],
 )
+@pytest.mark.slow
 def test_released_clients_take_a_study_to_the_right_estimate(released, api, name, enrolment):
     # A large ε and tight ranges let a hundred devices give a sharp estimate. Their noise is seeded.
     spec = spec_of(name, epsilon=20, bounds=[-4, 7], expected_users=100, min_reports=10, enrolment=enrolment)
