@@ -60,7 +60,7 @@ def percentiles(trials: int, source: SeededSource) -> list[Target]:
                 results = run_trial(spec, drawn, source).estimates
                 errors["hushmean"].append(rank_errors(ordered, [each.value for each in results]))
                 covered.append(list(map(covers, results, np.quantile(ordered, RANKS, method="inverted_cdf"))))
-                for peer in (peers.square_wave, peers.hierarchical) if trial < trials // 10 else ():
+                for peer in (peers.square_wave, peers.hierarchical) if trial % 10 == 0 else ():
                     shares = peer(((drawn.values[:, 0] - low) / (high - low)).clip(0, 1), 1, source.generator)
                     guesses = [low + (high - low) * peers.read_quantile(shares, rank) for rank in RANKS]
                     errors[peer.__name__].append(rank_errors(ordered, guesses))
@@ -208,7 +208,7 @@ def series(trials: int, source: SeededSource) -> list[Target]:
         alone, apart = make_spec(EACH_PERIOD, bounds=bounds), np.zeros(count)
         for period in range(count):
             draws = (
-                source.generator.choice(values[periods == period], EACH_PERIOD) for _ in range(trials // 5)
+                source.generator.choice(values[periods == period], EACH_PERIOD) for _ in range(0, trials, 5)
             )
             found = [run_trial(alone, Population(each), source).estimates[0].value for each in draws]
             apart[period] = np.mean((found - truth[period]) ** 2)

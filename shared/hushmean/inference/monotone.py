@@ -58,8 +58,12 @@ class RisingCurve:
         # With so few reports, nobody beyond would look the same as this rank's worth of users.
         if min(rank, 1 - rank) < normal_reach(level) * math.sqrt(self._variance(rank) / self._counts.sum()):
             low, high = (low, self.edges[-1]) if rank > 0.5 else (self.edges[0], high)
-        value = self._find_crossing(rank, smoothed, float(low), float(high))
-        return value, min(float(low), value), max(float(high), value)
+        figures = np.array([self._find_crossing(rank, smoothed, float(low), float(high)), low, high])
+        if self._is_of_whole_numbers():
+            on_bound = np.isin(figures, self.edges[[0, -1]])
+            figures = np.where(on_bound, figures, figures.round().clip(self.edges[0], self.edges[-1]) + 0.0)
+        value, low, high = figures.tolist()
+        return value, min(low, value), max(high, value)
 
     def _find_crossing(self, rank: float, smoothed: Floats, low: float, high: float) -> float:
         """Halfway between where the smooth fit crosses and the middle of where a rising one may."""
@@ -71,14 +75,12 @@ class RisingCurve:
         rising = _fit_prefixes(1 - smoothed, self._counts)[-1]
         smooth = np.interp(rank, rising, self._centres, left=self.edges[0], right=self.edges[-1])
         place = float(np.clip((rough + smooth) / 2, low, high))
-        # Users pile up on bounds and whole numbers, and a pile holds many ranks.
+        # Users pile up on bounds, and a pile holds many ranks.
         narrow = np.diff(self.edges) <= np.median(np.diff(self.edges))
         if narrow[0] and min(start, smooth) < self.edges[1] and low == self.edges[0]:
             return low
         if narrow[-1] and max(end, smooth) > self.edges[-2] and high == self.edges[-1]:
             return high
-        if self._is_of_whole_numbers():
-            return float(np.clip(round(place), self.edges[0], self.edges[-1]))
         return place
 
     def _is_of_whole_numbers(self) -> bool:

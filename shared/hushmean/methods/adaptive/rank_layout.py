@@ -13,6 +13,7 @@ _MOST_RINGS = 4
 _PLACES = 2048
 _MISFIT = 0.28
 """In log odds: how far off a rank may be for the data's not having the guessed shape."""
+_STRETCH = 0.35
 _ELSEWHERE = 0.1
 """The share of reports spread over all ranks. They draw the curve, and catch a guess that is far off."""
 _RING_WEIGHTS = (0.025, 0.01, 0.005, 0.005, 0.005, 0.005)
@@ -23,9 +24,16 @@ def lay_out_ranks(coordinate: Coordinate, guess: Guess, ranks: list[float], misf
     even = (np.arange(_PLACES) + 0.5) / _PLACES
     wanted = logit(np.resize(ranks, _PLACES)) + _MISFIT * misfit_factor * ndtri(even)
     anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
-    places = np.sort(guess.sample_quantiles(np.where(anywhere, even, expit(wanted))))
+    chosen, median = np.where(anywhere, even, expit(wanted)), guess.quantile(0.5)
+    # The guess has light tails. Real ones often reach further, most of all toward the farther bound.
+    span, offsets = coordinate.high - coordinate.low, guess.sample_quantiles(chosen) - median
+    room = np.where(offsets > 0, coordinate.high - median, median - coordinate.low) / span
+    stretches = _STRETCH * np.abs(logit(chosen)) * room**2 * (np.arange(_PLACES) * 0.4142135624 % 1)
+    # Beside a pile on a bound, the guess is too wide already.
+    stretches *= coordinate.low < median < coordinate.high
+    places = np.clip(median + offsets * np.exp(stretches), coordinate.low, coordinate.high)
     # Each interval gets an equal share of the places. Those on a pile get one narrow interval between them.
-    span, narrowest = coordinate.high - coordinate.low, guess.cell / 32
+    narrowest = guess.cell / 32
     edges: list[float] = []
     for edge in np.quantile(places, np.linspace(0.005, 0.995, _FINE_INTERVALS + 1)).tolist():
         edge = min(max(edge, edges[-1] + narrowest if edges else coordinate.low), coordinate.high)
