@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hushmean_server.routes import studies
 from tests.support.builders import bits_report, spec_json, value_report
@@ -110,3 +112,54 @@ def test_a_one_round_study_measures_from_the_start(api, clock, ending):
     api.advance() if ending == "advance" else clock.skip(days=1)
     assert (api.study()["state"], api.counts()) == ("closed", (0, 1))
     assert api.sql("SELECT count(*) FROM report_ids") == [(0,)]
+
+
+FIELDS = {
+    "kind": st.sampled_from(["mean", "percentiles", "share", "categories"]),
+    "bounds": st.sampled_from([None, [0, 1], [-5, 1e6]]),
+    "percentiles": st.lists(st.floats(0, 100), max_size=3),
+    "of": st.sampled_from(["observations", "averages"]),
+    "categories": st.lists(st.sampled_from(["a", "b", "other", "é"]), max_size=3),
+    "sample": st.floats(0, 1),
+    "title": st.text(max_size=3),
+    "expected_users": st.sampled_from([1, 10**9]),
+    "opens_at": st.sampled_from(["1971-01-31T00:00:00Z", "9999-12-31T23:59:59-23:00"]),
+    "round2_deadline": st.sampled_from(["2031-01-01T00:00:00+14:00", "9999-12-31T23:59:59-23:00"]),
+}
+SERIES = {"period": st.sampled_from(["month", 1, 10**9]), "periods": st.sampled_from([1, 2, 520])}
+KINDS = [
+    {},
+    SHARE,
+    {"kind": "percentiles", "percentiles": [50]},
+    SHARE | {"kind": "categories", "categories": ["a"]},
+]
+
+
+@pytest.mark.slow
+def test_a_spec_is_refused_or_else_runs_to_its_close(api):
+    """Schemathesis seldom finds a valid spec, so this starts from one and changes a field or two."""
+    created = []
+
+    @settings(max_examples=150)
+    @given(
+        st.sampled_from(KINDS),
+        st.just({}) | st.fixed_dictionaries(SERIES),
+        st.sampled_from([{}, {"groups": ["a", "b"], "baseline": "a"}]),
+        st.lists(st.sampled_from(sorted(FIELDS)), max_size=2).flatmap(
+            lambda names: st.fixed_dictionaries({name: FIELDS[name] for name in names})
+        ),
+    )
+    def run(kind, series, arms, changes):
+        reply = api.admin.post("/v1/studies", json=spec_json() | kind | series | arms | changes)
+        assert reply.status_code in (201, 422), reply.text
+        if reply.is_success:
+            created.append(reply)
+            while api.study()["state"] != "closed":
+                assert api.catalogue()["studies"] == list_studies(api, features="*")["studies"]
+                api.estimate()
+                api.admin.get("/v1/studies/s/histograms").raise_for_status()
+                api.advance()
+            api.admin.delete("/v1/studies/s").raise_for_status()
+
+    run()
+    assert len(created) > 30
