@@ -33,7 +33,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "percentiles": {"kind": "percentiles", "percentiles": [50, 90]},
     "share": {"kind": "share", "bounds": None},
     "categories": {"kind": "categories", "bounds": None, "categories": list("abcdefgh")},
-    "series": {"period": "week", "periods": 2},
+    "series": {"period": "week", "periods": 2, "opens_at": "2030-01-01T00:00:00Z"},
 }
 _PAPER_KINDS = ("mean", "vector", "regression", "groups", "curve")
 _ONE_ROUND_KINDS = ("share", "categories")

@@ -1,7 +1,6 @@
 """The web SDK's randomisers, run through Node from the bundle that pages download."""
 
 import json
-import re
 import shutil
 import subprocess
 from collections import defaultdict
@@ -65,8 +64,7 @@ class WebSdk:
         except subprocess.TimeoutExpired:
             raise HushmeanError(f"{self._bundle} did not finish in Node") from None
         if done.returncode:
-            cause = re.search(r"^\w*Error\b.{0,300}", done.stderr, re.MULTILINE)
-            raise HushmeanError(f"{self._bundle} failed in Node: {cause[0] if cause else done.stderr[-300:]}")
+            raise HushmeanError(f"{self._bundle} failed in Node: {done.stderr.strip()[:300]}")
         return done.stdout
 
 

@@ -24,9 +24,11 @@ export function inFile(name = "hushmean.json"): Store {
     try {
       const stored = await readFile(path, "utf8").catch(unless("ENOENT", null));
       const text = change(stored);
-      if (text === stored) return;
-      await flush(draft, "r+", text);
-      await rename(draft, path);
+      if (text !== stored) {
+        await flush(draft, "r+", text);
+        await rename(draft, path);
+      }
+      // Even with no change: the last writer unlocked before its rename was on disk.
       if (process.platform !== "win32") await flush(dirname(path), "r");
     } finally {
       await rm(draft, { force: true });
