@@ -19,7 +19,14 @@ const { outputFiles } = await build({
 const { code } = await minify(outputFiles[0].text, {
   module: true,
   ecma: 2020,
-  compress: { passes: 2, reduce_funcs: false, unsafe_arrows: true, pure_getters: true, lhs_constants: false },
+  compress: {
+    passes: 2,
+    reduce_funcs: false,
+    unsafe_arrows: true,
+    unsafe_methods: true,
+    pure_getters: true,
+    lhs_constants: false,
+  },
   mangle: { properties: { builtins: true, regex: new RegExp(`^(${INTERNAL.split(/\s+/).join("|")})$`) } },
 });
 

@@ -89,10 +89,7 @@ export class Client {
     const fitted = await this.#device.transact(
       (state) => state.optedOut || fits(recall(state, study), summary),
     );
-    demand(
-      fitted !== false,
-      "the study has records with another type, columns, group or at: forget it first",
-    );
+    demand(fitted !== false, "the records do not fit the study's earlier type, columns, group or at");
     return !!fitted;
   }
 

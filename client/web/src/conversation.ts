@@ -55,10 +55,10 @@ export async function takeTurn(setting: Setting, name: string, sweep: Sweep, aga
   await device.transact((state) => {
     settle(state, entry, rejected ? "rejected" : "accepted");
   });
-  if (!rejected) return sent(`the server accepted the report for round ${entry.round}`);
+  if (!rejected) return sent("the server accepted the report");
   // Round 1 ended while its report was on the way. Round 2 is still there to answer.
   if (result.code === "wrong_round" && !entry.final && again) return takeTurn(setting, name, sweep, false);
-  return refused(`the server rejected the report: ${String(result.reason ?? result.code)}`);
+  return refused(`the server rejected the report: ${String(result.reason)}`);
 }
 
 async function answer(setting: Setting, study: Study, held: bigint): Promise<Verdict | Charge> {
@@ -74,6 +74,6 @@ async function answer(setting: Setting, study: Study, held: bigint): Promise<Ver
     } catch {
       return queued("enrolment failed");
     }
-    if (!(isText(token) && /^[!-~]{1,128}$/.test(token))) return refused("enrolment must return a token");
+    if (!(isText(token) && /^[!-~]{1,128}$/.test(token))) return refused("enrolment's token is not valid");
   }
 }

@@ -5,6 +5,8 @@ import { demand } from "./errors.js";
 /** What could move a cursor or reorder a line. Unassigned characters pass: a browser's Unicode may be old. */
 const UNPRINTABLE = /(?![\u200c-\u200d])[\p{Cc}\p{Cf}\p{Cs}\p{Co}\p{Zl}\p{Zp}]/gu;
 
+const NAME = /^[a-z\d][\w.-]{0,63}$/i;
+
 export const printable = (text: string): string => text.replace(UNPRINTABLE, " ");
 
 export const isText = (text: unknown): text is string => typeof text === "string";
@@ -24,10 +26,7 @@ export const isSame = (first: unknown, second: unknown): boolean =>
 
 /** A study's name is a path segment, so it holds nothing that needs escaping. */
 export function checkName(name: unknown): void {
-  demand(
-    isText(name) && /^[a-z\d][\w.-]{0,63}$/i.test(name),
-    "a study's name must be 1 to 64 letters, digits or ._-, the first a letter or digit",
-  );
+  demand(isText(name) && NAME.test(name), `the study's name must match ${String(NAME)}`);
 }
 
 export function checkSeconds(name: string, seconds: unknown): void {

@@ -42,7 +42,7 @@ export function connect(
       !url.password &&
       (url.protocol === "https:" ||
         (url.protocol === "http:" && (allowInsecureHttp === true || LOOPBACK.test(url.hostname)))),
-    "url must have no password, and be https://, loopback or under allowInsecureHttp",
+    "url must have no password, and needs https, loopback or allowInsecureHttp",
   );
   checkSeconds("timeout", timeout);
   return async (path, body) => {

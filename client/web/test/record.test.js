@@ -87,7 +87,7 @@ test("a study's records keep one shape until they are forgotten", async () => {
   const client = new MockServer(study()).client();
   await client.record("s", "a label");
   for (const call of [[1], [{ a: 1 }], ["a label", { group: "a" }]]) {
-    await assert.rejects(client.record("s", ...call), /forget it first/);
+    await assert.rejects(client.record("s", ...call), /earlier type, columns, group or at/);
   }
   assert.deepEqual(
     [await client.sync("s"), client.reason("s")],

@@ -31,4 +31,4 @@ export const sampleId = (): string =>
     .padStart(32, "0");
 
 /** Lifts a computed chance of noise clear of any floating-point error in it. */
-export const roundUp = (chance: number): number => Math.min(1, chance * (1 + 2 ** -44));
+export const roundUp = (chance: number): number => chance * (1 + 2 ** -44);

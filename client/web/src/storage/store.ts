@@ -1,10 +1,10 @@
 /**
  * Replaces the stored text with what `change` makes of it. It excludes every other tab and process, and is
- * on disk when it resolves. `change` is given `null` if there has never been a state.
+ * on disk once awaited. `change` is given `null` if there has never been a state.
  */
-export type Store = (change: (stored: unknown) => string) => Promise<unknown>;
+export type Store = (change: (stored: unknown) => string) => unknown;
 
 export function inMemory(): Store {
   let text: string | null = null;
-  return (change) => Promise.resolve((text = change(text)));
+  return (change) => (text = change(text));
 }
