@@ -140,6 +140,7 @@ def test_plan_gives_up_on_an_impossible_width(hushmean):
     assert "needs over" in hushmean("plan", *STUDY, "--spread", 1, "--width", 1e-12, fails=True)
 
 
+@pytest.mark.slow
 def test_audit_prints_a_bound_beside_each_claim(hushmean):
     result = json.loads(hushmean("audit", "--samples", 1000, "--json"))
     assert len(result["findings"]) == 52 and result["passed"]
