@@ -15,6 +15,8 @@ export default typescript.config(
       // With noUncheckedIndexedAccess, `!` is how the code says that an index is in range.
       "@typescript-eslint/no-non-null-assertion": "off",
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+      // IndexedDB's errors are passed on as they come, and its types allow null.
+      "@typescript-eslint/prefer-promise-reject-errors": "off",
       "no-restricted-properties": ["error", { object: "Math", property: "random" }],
     },
   },

@@ -128,5 +128,6 @@ test("bad options name their cause", () => {
   ]) {
     assert.throws(() => new Client(url), { name: "InputError", message: /^url must/ });
   }
-  assert.ok(new Client("http://stats.test", { allowInsecureHttp: true }) && new Client("http://[::1]:8000"));
+  assert.doesNotThrow(() => new Client("http://stats.test", { allowInsecureHttp: true }));
+  assert.doesNotThrow(() => new Client("http://[::1]:8000"));
 });

@@ -9,7 +9,7 @@ const WAIT_MS = 20_000;
 export const inIndexedDb =
   (name: string, existed: () => unknown): Store =>
   (change) =>
-    new Promise((resolve, reject: (error: unknown) => void) => {
+    new Promise((resolve, reject) => {
       // A connection for each transaction, so that none blocks the back-forward cache or clearing site data.
       const opening = indexedDB.open(name, 1);
       // A transaction that ends after this is harmless: a charge is resumed, and nothing is sent for it now.
