@@ -6,6 +6,8 @@ Rates are medians over alternating runs. The server holds ten open studies, and 
 import math
 import sys
 import timeit
+from contextlib import closing
+from datetime import UTC, datetime
 from statistics import median
 
 import httpx
@@ -13,8 +15,12 @@ import numpy as np
 
 from benchmarks.load import TOKEN, Server, make_parser, read_rate, start_servers, wrk
 from benchmarks.report import Target, print_markdown, print_targets
+from hushmean.methods.collector import open_study
 from hushmean.protocol.spec import StudySpec
+from hushmean_server.storage import studies
+from hushmean_server.storage.database import Database
 
+CROWD = 1000
 POLLS = (3, 24, 288)
 """A day's: of an app that syncs as it starts, of an hourly uploader, and of the default one."""
 DEVICES_A_SECOND = 3 * 100_000_000 / 86_400
@@ -40,21 +46,24 @@ def measure_once(server: Server, baseline: str, name: str, seconds: int) -> list
     ]
 
 
-def crowd(server: Server, baseline: str, name: str, seconds: int, count: int) -> list[Target]:
-    for number in range(count - 10):
-        spec = StudySpec(name=f"s{number}", epsilon=0.1, bounds=(0, 9), expected_users=10**5, sample=0.125)
-        server.analyst.create_study(spec)
+def crowd(server: Server, baseline: str, name: str, seconds: int) -> list[Target]:
+    spec = StudySpec(name="s", epsilon=0.1, bounds=(0, 9), expected_users=10**5, sample=0.125)
+    study = open_study(spec)
+    with closing(Database(server.database_url)) as database, database.write() as connection:
+        for each in (f"s{number}" for number in range(CROWD - 10)):
+            copy = study.model_copy(update={"name": each, "spec": spec.model_copy(update={"name": each})})
+            studies.insert(connection, copy, datetime.now(UTC))
     with httpx.Client(
         base_url=server.url, headers={"Authorization": f"Bearer {TOKEN}"}, trust_env=False
     ) as http:
         listing = timeit.repeat(
             lambda: http.get("/v1/studies?features=*").raise_for_status(), number=1, repeat=11
         )
-        http.get("/v1/catalogue", timeout=60)
+        http.get("/v1/studies/s0", timeout=60).raise_for_status()
     ratio = read_rate(f"{server.url}/v1/studies/{name}", seconds) / read_rate(f"{baseline}/healthz", seconds)
     return [
-        Target(f"reads of a study among {count:,}, over the empty route", ratio, least=1.5),
-        Target(f"milliseconds to list a page of {count:,} studies", 1000 * median(listing)),
+        Target(f"reads of a study among {CROWD:,}, over the empty route", ratio, least=1.5),
+        Target(f"milliseconds to list a page of {CROWD:,} studies", 1000 * median(listing)),
     ]
 
 
@@ -76,7 +85,7 @@ def print_sizing(rates: list[float], catalogue_bytes: int) -> None:
 
 def main() -> int:
     options = make_parser(__doc__).parse_args()
-    seconds, runs, count = (1, 1, 50) if options.quick else (3, 5, 1000)
+    seconds, runs = (1, 1) if options.quick else (3, 5)
     with start_servers(options) as (server, baseline):
         name, *_ = [server.open_round2() for _ in range(10)]
         reply = httpx.get(f"{server.url}/v1/catalogue", headers={"Accept-Encoding": "gzip"}, trust_env=False)
@@ -90,7 +99,7 @@ def main() -> int:
                 Target("reads of the catalogue, over the empty route", catalogue / empty, least=1.5),
                 Target("bytes in that catalogue of ten studies", size),
                 Target("the same with gzip", int(reply.headers["content-length"])),
-                *crowd(server, baseline, name, seconds, count),
+                *crowd(server, baseline, name, seconds),
                 Target("the validating route's requests a second", validating),
                 Target("one report a request, over the validating route", single / validating),
             ]

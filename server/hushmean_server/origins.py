@@ -11,7 +11,6 @@ Headers = list[tuple[bytes, bytes]]
 _ALLOW = b"access-control-allow-origin"
 _EXPOSED = (b"access-control-expose-headers", b"Retry-After, ETag")
 _VARY = (b"vary", b"Origin")
-# Sent whether or not a request names an origin, so that one cached copy suits everyone.
 _FOR_ANYONE = [(_ALLOW, b"*"), _EXPOSED]
 
 
@@ -26,7 +25,8 @@ class Origins:
 
     def grant(self, scope: Scope) -> Headers:
         if not self._allowed:
-            return _FOR_ANYONE
+            # A read gets these even if it names no origin, so that one cached copy suits everyone.
+            return [] if scope["method"] == "POST" and not find_header(scope, b"origin") else _FOR_ANYONE
         origin = find_header(scope, b"origin")
         return [(_ALLOW, origin), _EXPOSED, _VARY] if origin in self._allowed else [_VARY]
 

@@ -98,6 +98,16 @@ def test_a_database_that_postgres_does_not_have_is_a_lasting_fault(postgres):
         pass
 
 
+def test_a_connection_that_died_in_the_pool_is_replaced_unnoticed(postgres):
+    url = postgres.create_database()
+    with closing(Database(url)) as database, psycopg.connect(url) as other:
+        with database.read() as connection:
+            session = connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+        other.execute("SELECT pg_terminate_backend(%s, 60000)", [session])
+        with database.write() as connection:
+            assert connection.exec_driver_sql("SHOW lock_timeout").scalar() == "5s"
+
+
 def test_a_read_only_database_is_refused_at_start(postgres, start_thread):
     api = start_thread(postgres.create_database())
     api.sql(f"ALTER DATABASE {api.database_url.rpartition('/')[2]} SET default_transaction_read_only = on")

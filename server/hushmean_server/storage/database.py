@@ -103,9 +103,10 @@ class Database:
     @contextmanager
     def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
         try:
-            with self._engine.begin() as connection:
-                connection.exec_driver_sql(sqlite_begin if self.file else _POSTGRES_SETTINGS)
+            with self._engine.connect() as connection:
+                _begin(connection, sqlite_begin if self.file else _POSTGRES_SETTINGS)
                 yield connection
+                connection.commit()
         except (exc.DBAPIError, exc.TimeoutError) as error:
             raise self._fail(getattr(error, "orig", error)) from None
 
@@ -114,6 +115,17 @@ class Database:
         event = "database unavailable" if isinstance(problem, UnavailableError) else "database fault"
         log(event, logging.ERROR, cause=self.last_failure)
         return problem
+
+
+def _begin(connection: Connection, statement: str) -> None:
+    """The first statement also finds out if a pooled connection has died, and then takes a new one."""
+    try:
+        connection.exec_driver_sql(statement)
+    except exc.DBAPIError as error:
+        if not error.connection_invalidated:
+            raise
+        connection.rollback()
+        connection.exec_driver_sql(statement)
 
 
 def _sqlite_engine(file: Path) -> Engine:
@@ -148,6 +160,5 @@ def _postgres_engine(url: URL) -> Engine:
         },
         hide_parameters=True,
         isolation_level="READ COMMITTED",  # A statement that waited for a lock must see what its holder did.
-        pool_pre_ping=True,
         **_POOL,
     )

@@ -21,7 +21,7 @@ _OF_STUDY = sa.select(
     _column.sums,
     _column.squares,
     _column.outputs,
-).where(_column.study_id == sa.bindparam("study"))
+).where(_column.study_id == sa.bindparam("study_id"))
 _TOUCHED = _OF_STUDY.where(
     _column.round == sa.bindparam("round"),
     _column.shard == sa.bindparam("shard"),
@@ -29,31 +29,37 @@ _TOUCHED = _OF_STUDY.where(
     _column.stratum.in_(sa.bindparam("strata", expanding=True)),
 )
 _COUNT_ROUND1 = sa.select(sa.func.sum(_column.reports)).where(
-    _column.study_id == sa.bindparam("study"), _column.round == 1
+    _column.study_id == sa.bindparam("study_id"), _column.round == 1
 )
-_STORE = sa.text(
-    "INSERT INTO tallies (study_id, round, shard, part, stratum, waited, reports, sums, squares, outputs) "
-    "VALUES (:study, :round, :shard, :part, :stratum, :waited, :reports, :sums, :squares, :outputs) "
+_NAMES = list(_column.keys())
+_STORE = (
+    f"INSERT INTO tallies ({', '.join(_NAMES)}) %s "
     "ON CONFLICT (study_id, round, shard, part, stratum, waited) "
     "DO UPDATE SET reports = excluded.reports, sums = excluded.sums, squares = excluded.squares, "
     "outputs = excluded.outputs"
+)
+_SQLITE_STORE = sa.text(_STORE % f"VALUES (:{', :'.join(_NAMES)})")
+# One statement for all the rows: none is prepared, so each would be planned afresh.
+_POSTGRES_STORE = sa.text(
+    _STORE
+    % f"SELECT {', '.join(_NAMES)} FROM json_populate_recordset(CAST(NULL AS tallies), CAST(:rows AS json))"
 )
 _TRY_SHARD = sa.text("SELECT pg_try_advisory_xact_lock(CAST(:study AS integer), CAST(:shard AS integer))")
 
 
 def load(connection: Connection, study_id: int) -> dict[Cell, Tally]:
-    return _gather(connection.execute(_OF_STUDY, {"study": study_id}))
+    return _gather(connection.execute(_OF_STUDY, {"study_id": study_id}))
 
 
 def count_round1(connection: Connection, study_id: int) -> int:
-    return int(connection.scalar(_COUNT_ROUND1, {"study": study_id}) or 0)
+    return int(connection.scalar(_COUNT_ROUND1, {"study_id": study_id}) or 0)
 
 
 def add(connection: Connection, study_id: int, new: Tallies) -> None:
     """Add tallies of one round. The sums are done here, where integers have no limit."""
     if not new:
         return
-    place = {"study": study_id, "shard": _take_shard(connection, study_id)}
+    place = {"study_id": study_id, "shard": _take_shard(connection, study_id)}
     rounds, parts, strata, _ = (list(set(values)) for values in zip(*new, strict=True))
     [round_number] = rounds
     touched = {"round": round_number, "parts": parts, "strata": strata}
@@ -64,7 +70,10 @@ def add(connection: Connection, study_id: int, new: Tallies) -> None:
         total = totals[cell]
         lists = {name: json.dumps(getattr(total, name)) for name in ("sums", "squares", "outputs")}
         rows.append(place | cell._asdict() | {"reports": total.count} | lists)
-    connection.execute(_STORE, rows)
+    if tables.is_postgres(connection):
+        connection.execute(_POSTGRES_STORE, {"rows": json.dumps(rows)})
+    else:
+        connection.execute(_SQLITE_STORE, rows)
 
 
 def _take_shard(connection: Connection, study_id: int) -> int:
