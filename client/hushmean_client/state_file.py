@@ -89,7 +89,7 @@ def create_file(path: Path) -> None:
 def open_file(path: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(
         f"{path.as_uri()}?mode=rw",
-        LOCK_WAIT_SECONDS,
+        timeout=LOCK_WAIT_SECONDS,
         isolation_level=None,
         check_same_thread=False,
         uri=True,
