@@ -78,7 +78,7 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=5)
     options = parser.parse_args()
     seconds, runs, stored, flood = (
-        (1, 1, 20_000, 2) if options.quick else (options.seconds, options.runs, MILLION, 30)
+        (4, 1, 20_000, 2) if options.quick else (options.seconds, options.runs, MILLION, 30)
     )
     with start_servers(options) as (server, baseline):
         return print_targets(

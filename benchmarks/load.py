@@ -140,7 +140,7 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--postgres", action="store_true", help="on a temporary PostgreSQL cluster")
     parser.add_argument("--database-url", help="on this empty database")
-    parser.add_argument("--quick", action="store_true", help="a short run, whose figures are rough")
+    parser.add_argument("--quick", action="store_true", help="a short run, too rough to meet every target")
     return parser
 
 
