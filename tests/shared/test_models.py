@@ -80,7 +80,7 @@ def test_each_group_gets_its_mean_once_it_has_enough_reports():
 
     documents = run_trials(draw, 60, groups=["a", "b", "c", "tiny"], bounds=[-30, 30])
     assert [each.name for each in documents[0].estimates] == ["value", "value[a]", "value[b]", "value[c]"]
-    assert "1 of 4 groups have too few" in documents[0].warnings[0]
+    assert any("1 of 4 groups have too few" in text for text in documents[0].warnings)
     for index in range(3):
         assert (
             min(

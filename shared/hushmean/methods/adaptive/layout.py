@@ -25,6 +25,8 @@ _FADE_LENGTH = 0.4
 """In core widths. Outside the core, reports thin out as a power of the distance over this."""
 _FADE_POWER = 1.6
 _FADE_PER_SKEW = 1.4
+_SHARPER_FOR_ARMS = 4
+"""Arms are compared within the caps, so that is where their reports go."""
 _CAPPED_DENSITY = 1 / 3
 """The caps hold the intervals that are asked about at least this densely, against the core."""
 _CORE_PIECES = 8
@@ -62,7 +64,8 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     core = [whole] if deviation(whole) < 0.9 * np.mean(list(map(deviation, pieces))) else pieces
     intervals = [*cut([*left, low]), *core, *cut([high, *right])]
     starts, ends = np.array([(interval.low, interval.high) for interval in intervals]).T
-    density = _spread_reports(coordinate, low, high, starts, ends, _FAR_ODDS_AT_10_000 * size)
+    fade = _FADE_LENGTH / (_SHARPER_FOR_ARMS if spec.baseline else 1)
+    density = _spread_reports(coordinate, low, high, starts, ends, _FAR_ODDS_AT_10_000 * size, fade)
     weights = density * (ends - starts) / span * list(map(deviation, intervals))
     weights = np.ceil(weights / weights.sum() * COORDINATE_WEIGHT)
     capped = np.flatnonzero(density >= _CAPPED_DENSITY).tolist()
@@ -120,13 +123,19 @@ def cut(edges: list[float]) -> list[Interval]:
 
 
 def _spread_reports(
-    coordinate: Coordinate, low: float, high: float, starts: Floats, ends: Floats, far_odds: float
+    coordinate: Coordinate,
+    low: float,
+    high: float,
+    starts: Floats,
+    ends: Floats,
+    far_odds: float,
+    fade: float,
 ) -> Floats:
     """Each interval's reports for a unit of length, against the core's."""
     span, centres = coordinate.high - coordinate.low, (starts + ends) / 2
     skew = ((coordinate.high - high) - (low - coordinate.low)) / span * np.sign(centres - low)
     outside = np.maximum(np.maximum(low - centres, centres - high), 0) / (high - low)
-    near = (1 + outside / (_FADE_LENGTH * np.exp(_FADE_PER_SKEW * skew))) ** -_FADE_POWER
+    near = (1 + outside / (fade * np.exp(_FADE_PER_SKEW * skew))) ** -_FADE_POWER
     # The more of the bounds the core takes, the less there is to gain from leaving the rest thin.
     floor = max(far_odds * float(near @ (ends - starts)) / span, ((high - low) / span / _WIDEST_CORE) ** 3)
     density: Floats = np.minimum(near + floor, 1)
