@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 
 _MOST_NAMED = 4
 
@@ -11,6 +12,12 @@ def rounded(number: float, precision: float) -> str:
     if not (1e-9 < precision < 1e15):
         return f"{number:.6g}"
     return f"{number:z,.{max(0, 1 - math.floor(math.log10(precision)))}f}"
+
+
+def rounded_up(limit: float) -> str:
+    """To two significant digits, so that "up to" stays true."""
+    digits = Context(prec=2, rounding=ROUND_CEILING).create_decimal(f"{limit:.12g}")
+    return f"{digits:,f}" if 1e-6 < limit < 1e15 else f"{digits:g}"
 
 
 def list_some(names: Sequence[str]) -> str:

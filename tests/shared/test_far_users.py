@@ -12,6 +12,7 @@ from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import estimate
 from hushmean.methods.evidence import gather_projections
 from hushmean.simulation import Population, collect_tallies
+from hushmean.wording import rounded_up
 from tests.support.builders import (
     coverage,
     free_coverage,
@@ -131,3 +132,10 @@ def test_any_data_gets_a_valid_layout_and_ordered_figures(place, log_scale, boun
     assert low <= result.ci_low <= result.value <= result.ci_high <= high
     assert result.capped.low <= result.capped.ci_low <= result.capped.ci_high <= result.capped.high
     assert result.assumption_free_low <= result.assumption_free_high
+
+
+@pytest.mark.parametrize(
+    ("limit", "text"), [(293_519_419, "300,000,000"), (4.11, "4.2"), (100.0, "100"), (0, "0")]
+)
+def test_a_limit_is_rounded_up(limit, text):
+    assert rounded_up(limit) == text

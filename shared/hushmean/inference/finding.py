@@ -7,7 +7,7 @@ import numpy as np
 
 from hushmean.inference.fit import Band, Capping, Fit
 from hushmean.schema.estimate import Capped, Estimate
-from hushmean.wording import rounded
+from hushmean.wording import rounded, rounded_up
 
 _UNMEASURED = (
     "Users more than 3τ from round 1's fullest bin count as 3τ from it, and the paper's method does not "
@@ -59,11 +59,10 @@ def _describe_missed(capping: Capping, bounds: tuple[float, float]) -> str:
         (capping.far_below, "below", capping.low, "lower", bounds[0]),
     ):
         if cap != bound:
-            percent, pull = 100 * share, share * abs(bound - cap)
             clauses.append(
-                f"up to {rounded(percent, percent)}% of users far {side} the cap of "
+                f"up to {rounded_up(100 * share)}% of users far {side} the cap of "
                 f"{rounded(cap, (capping.high - capping.low) / 10)}, who would {verb} the capped mean by up "
-                f"to {rounded(pull, pull)}"
+                f"to {rounded_up(share * abs(bound - cap))}"
             )
     if not clauses:
         return "The caps are the bounds, so no user within the bounds could have been missed."
