@@ -96,7 +96,7 @@ def categories(trials: int, source: SeededSource) -> list[Target]:
             )
             records = Records(spec, users, codes[:, None].astype(float))
             truth, squares, covered = records.find_truth(), [], []
-            for _ in range(trials):
+            for _ in range(trials * (5 if len(labels) <= 5 else 1)):  # Few labels make a noisy average.
                 results = run_trial(spec, records.draw(len(records), source), source).estimates
                 squares.append(sum((each.value - truth[each.name]) ** 2 for each in results) / len(labels))
                 covered += [covers(each, truth[each.name]) for each in results]
