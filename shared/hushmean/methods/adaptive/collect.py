@@ -23,8 +23,8 @@ _FINER_RESOLUTIONS = {FINEST * ZOOM: 1000, FINEST * ZOOM**2: 2400}
 """For data far narrower than its bounds, each with the size of round 1 that can afford it."""
 _MORE_FOR_RANKS = 1.5
 """A percentile gains more than a mean does from knowing where to look."""
-_WHOLE_CORE_MARGIN = 1.15
-"""A core in one piece hides its shape, so the rings follow from it less well than the prior expects."""
+_WIDE_MIDDLE_MARGIN = 1.15
+"""A ring, or a core in one piece, hides the shape of data that centres in it."""
 _PILE_SHARE = 0.05
 _PILE_ERRORS = 4
 _FEWEST_TO_WARN = 10
@@ -70,8 +70,9 @@ def fit_mean(shares: Shares, level: float) -> Fit:
     if len(shares.means) == 1:
         return Fit(capping.capped, capping)
     (band, smoothed), middle = posterior_band(shares, level), find_middle(shares)
-    if shares.mechanisms[middle].steps > 1:
-        band = band.widened(_WHOLE_CORE_MARGIN * band.below, _WHOLE_CORE_MARGIN * band.above)
+    is_ring = shares.widths[middle] > 1.1 * shares.widths[shares.layout.core]
+    if is_ring or shares.mechanisms[middle].steps > 1:
+        band = band.widened(_WIDE_MIDDLE_MARGIN * band.below, _WIDE_MIDDLE_MARGIN * band.above)
     if middle in (0, len(shares.means) - 1):
         band = allow_two_values(band, shares, on_lower_bound=middle == 0)
     return Fit(band, capping, shares=smoothed)
