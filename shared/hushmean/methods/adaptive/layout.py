@@ -25,8 +25,10 @@ _FADE_LENGTH = 0.4
 """In core widths. Outside the core, reports thin out as a power of the distance over this."""
 _FADE_POWER = 1.6
 _FADE_PER_SKEW = 1.4
-_SHARPER_FOR_ARMS = 4
+_SHARPER_FOR_ARMS = 8
 """Arms are compared within the caps, so that is where their reports go."""
+_SURE_FOR_ARMS = 0.63
+"""How sure their core is to be wide enough, since caps that are too close shrink a difference."""
 _CAPPED_DENSITY = 1 / 3
 """The caps hold the intervals that are asked about at least this densely, against the core."""
 _CORE_PIECES = 8
@@ -47,7 +49,7 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     # Groups and curves hold more in the core, because one group's mean can be anywhere in the data.
     # Periods share their tails instead.
     tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if spec.strata > (spec.periods or 1) else 1)
-    low, high = _find_core(coordinate, guess, tail)
+    low, high = _find_core(coordinate, guess, tail, _SURE_FOR_ARMS if spec.baseline else 0.55)
     sample = np.array([guess.quantile(probability) for probability in np.arange(0.05, 1, 0.1)])
     span, piece = coordinate.high - coordinate.low, (high - low) / _CORE_PIECES
     left = lay_rings(low, coordinate.low, piece, span)[::-1]
@@ -80,9 +82,9 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     )
 
 
-def _find_core(coordinate: Coordinate, guess: Guess, tail: float) -> tuple[float, float]:
+def _find_core(coordinate: Coordinate, guess: Guess, tail: float, belief: float) -> tuple[float, float]:
     span = coordinate.high - coordinate.low
-    low, high = guess.quantile(tail, belief=0.45), guess.quantile(1 - tail, belief=0.55)
+    low, high = guess.quantile(tail, 1 - belief), guess.quantile(1 - tail, belief)
     # If most users sit on a bound, the mean rests on the others, whom round 1 may not have seen at all.
     # Bounds of 0 and 1 suggest yes-or-no data, whose others are on the far bound.
     hedge = 1.0 if (coordinate.low, coordinate.high) == (0, 1) else _NARROWEST_CORE_ON_A_PILE * span
