@@ -3,11 +3,14 @@
 import contextvars
 import sys
 import threading
+import weakref
 from collections.abc import Callable
 from typing import TypeVar, TypeVarTuple
 
 Result = TypeVar("Result")
 Arguments = TypeVarTuple("Arguments")
+
+_threaded_loops: weakref.WeakSet[object] = weakref.WeakSet()
 
 
 def start_thread(work: Callable[[], object], name: str) -> threading.Thread | None:
@@ -27,6 +30,12 @@ async def in_thread(function: Callable[[*Arguments], Result], *arguments: *Argum
     import asyncio  # Slow to import, and most apps never need it.
     from concurrent.futures import Future
 
+    loop = asyncio.get_running_loop()
+    if loop not in _threaded_loops:
+        # Once a loop has an executor, `asyncio.run` needs a thread to end it, and raises without one.
+        if not start_thread(lambda: None, "hushmean-probe"):
+            return function(*arguments)
+        _threaded_loops.add(loop)
     result: Future[Result] = Future()
     unclaimed = threading.Lock()
 
@@ -39,7 +48,7 @@ async def in_thread(function: Callable[[*Arguments], Result], *arguments: *Argum
                 result.set_exception(error)
 
     try:
-        asyncio.get_running_loop().run_in_executor(None, contextvars.copy_context().run, work)
+        loop.run_in_executor(None, contextvars.copy_context().run, work)
     except RuntimeError:
         work()
     return await asyncio.wrap_future(result)

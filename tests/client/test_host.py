@@ -12,7 +12,7 @@ from contextlib import suppress
 import httpx
 import pytest
 
-from hushmean_client import AsyncClient, Client, Outcome, StateError, summaries
+from hushmean_client import AsyncClient, Client, Outcome, StateError, summaries, threads
 from tests.support.builders import measuring
 from tests.support.mock_server import MockServer, on_loopback, run_app
 from tests.support.servers import wait_until
@@ -177,6 +177,7 @@ def test_an_async_client_records_once_when_no_thread_can_start(study, monkeypatc
         http = httpx.AsyncClient(transport=httpx.MockTransport(MockServer(study).handle))
         async with AsyncClient("https://stats.test", ":memory:", http=http) as client:
             forbid_threads()
+            threads._threaded_loops.add(asyncio.get_running_loop())  # They ran out after the first call.
             await client.record("s", 1.0)
             outcome = await client.sync("s")
             monkeypatch.undo()
@@ -184,6 +185,15 @@ def test_an_async_client_records_once_when_no_thread_can_start(study, monkeypatc
             return outcome, count_held(client)
 
     assert asyncio.run(app()) == (Outcome.SENT, 1)
+
+
+def test_an_event_loop_ends_cleanly_when_no_thread_can_start(study, forbid_threads):
+    http = httpx.AsyncClient(transport=httpx.MockTransport(MockServer(study).handle))
+    client = AsyncClient("https://stats.test", ":memory:", http=http)
+    forbid_threads()
+    asyncio.run(client.record("s", 1.0))
+    assert asyncio.run(client.sync("s")) is Outcome.SENT
+    asyncio.run(client.aclose())
 
 
 def test_both_clients_sync_as_the_interpreter_exits(study):
