@@ -94,7 +94,8 @@ def _correlate(log_odds: Floats) -> Floats:
 
 def _spread(log_odds: Floats) -> Floats:
     """A change of scale moves the tails' log odds more than the middle's."""
-    return np.hypot(1, log_odds.clip(-6, 6) / _SMOOTH_OVER)
+    spreads: Floats = np.hypot(1, log_odds.clip(-6, 6) / _SMOOTH_OVER)
+    return spreads
 
 
 def _noise(shares: Shares) -> Floats:
