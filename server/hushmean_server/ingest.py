@@ -15,6 +15,7 @@ from hushmean_server.rounds import Clock, Rounds
 from hushmean_server.storage.database import Database
 
 _MOST_REPORTS_A_GROUP = 64_000
+_MOST_TURNS = 8
 
 
 class _Waiting(NamedTuple):
@@ -56,6 +57,7 @@ class Ingest:
     async def _drain(self) -> None:
         while self._queues:
             name = next(iter(self._queues))
+            await _let_fill(self._queues[name])
             queue, group, size = self._queues.pop(name), [], 0
             while queue and size < _MOST_REPORTS_A_GROUP:
                 group.append(queue.popleft())
@@ -87,3 +89,13 @@ class Ingest:
             receipt = admit(self._database, name, items, self._clock())
         self._metrics.count_results(receipt.results or [])
         return receipt
+
+
+async def _let_fill(queue: deque[_Waiting]) -> None:
+    """Requests that have already arrived join the group, which costs far less than a commit of their own."""
+    for _ in range(_MOST_TURNS):
+        size = len(queue)
+        await asyncio.sleep(0)  # One turn of the loop reads the sockets, and the next parses what came.
+        await asyncio.sleep(0)
+        if len(queue) == size:
+            return

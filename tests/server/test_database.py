@@ -128,6 +128,13 @@ def test_latin1_says_what_it_cannot_hold(postgres, start_thread):
     assert api.anyone.get("/readyz").is_success and api.create(title="é")["spec"]["title"] == "é"
 
 
+def test_statements_are_prepared_when_no_pooler_is_between(postgres):
+    with closing(Database(postgres.create_database())) as database, database.read() as connection:
+        for _ in range(10):
+            prepared = connection.exec_driver_sql("SELECT count(*) FROM pg_prepared_statements").scalar()
+    assert prepared
+
+
 @pytest.mark.slow
 def test_pgbouncer_in_transaction_mode(postgres, start_thread):
     pgbouncer = require(shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer"), "PgBouncer")

@@ -1,9 +1,13 @@
+import asyncio
 import json
 
 import pytest
 
 from hushmean.protocol.tally import Cell, Tally
 from hushmean_server import limits
+from hushmean_server.admission import ACCEPTED, Receipt
+from hushmean_server.ingest import Ingest
+from hushmean_server.metrics import Metrics
 from hushmean_server.problems import ProblemError
 from tests.support.builders import PAPER, bits_report, value_report
 
@@ -22,6 +26,28 @@ def test_tallies_are_exact_and_a_duplicate_counts_once(each_api):
     assert each_api.send(first, first) == ["accepted", "duplicate"]
     assert each_api.send(first | {"id": first["id"].upper()}, second) == ["duplicate", "accepted"]
     assert each_api.tallies() == {Cell(2, 0, 0, False): Tally(2, (2,), (34,))}
+
+
+def test_requests_that_arrive_together_share_one_commit(monkeypatch):
+    groups = []
+
+    def admit(_database, _name, items, _now):
+        groups.append(len(items))
+        return Receipt(items, ends_round=False)
+
+    async def submit_after(ingest, turns):
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        await ingest.submit("s", [ACCEPTED])
+
+    async def arrive():
+        ingest = Ingest(None, None, Metrics(), lambda: None)
+        await asyncio.gather(*(submit_after(ingest, turns) for turns in range(8)))
+        await ingest.close()
+
+    monkeypatch.setattr("hushmean_server.ingest.admit", admit)
+    asyncio.run(arrive())
+    assert groups == [8]
 
 
 def test_sums_outgrow_64_bits(each_api):

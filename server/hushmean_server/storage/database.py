@@ -150,15 +150,24 @@ def _sqlite_engine(file: Path) -> Engine:
 
 
 def _postgres_engine(url: URL) -> Engine:
-    return create_engine(
+    engine = create_engine(
         url,
         connect_args={
             "connect_timeout": _WAIT_SECONDS,
             "tcp_user_timeout": 30_000,
             "client_encoding": "utf8",  # Or else an SQL_ASCII database answers in bytes.
-            "prepare_threshold": None,  # A pooler may give the next transaction another session.
+            "prepare_threshold": None,
         },
         hide_parameters=True,
         isolation_level="READ COMMITTED",  # A statement that waited for a lock must see what its holder did.
         **_POOL,
     )
+
+    @event.listens_for(engine, "connect")
+    def prepare_if_direct(connection: Any, _: object) -> None:
+        """A pooler may give the next transaction another session. It shows by the process id it makes up."""
+        with connection.transaction():
+            if connection.execute("SELECT pg_backend_pid()").fetchone() == (connection.info.backend_pid,):
+                connection.prepare_threshold = 5
+
+    return engine

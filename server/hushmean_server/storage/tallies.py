@@ -39,7 +39,7 @@ _STORE = (
     "outputs = excluded.outputs"
 )
 _SQLITE_STORE = sa.text(_STORE % f"VALUES (:{', :'.join(_NAMES)})")
-# One statement for all the rows: none is prepared, so each would be planned afresh.
+# One statement for all the rows: behind a pooler none is prepared, so each would be planned afresh.
 _POSTGRES_STORE = sa.text(
     _STORE
     % f"SELECT {', '.join(_NAMES)} FROM json_populate_recordset(CAST(NULL AS tallies), CAST(:rows AS json))"
