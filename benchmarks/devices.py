@@ -89,7 +89,7 @@ def main() -> int:
     with start_servers(options) as (server, baseline):
         name, *_ = [server.open_round2() for _ in range(10)]
         reply = httpx.get(f"{server.url}/v1/catalogue", headers={"Accept-Encoding": "gzip"}, trust_env=False)
-        size = len(reply.content)
+        size, gzipped = len(reply.content), int(reply.headers["content-length"])
         rates = np.median([measure_once(server, baseline, name, seconds) for _ in range(runs)], axis=0)
         empty, study, catalogue, validating, single, *devices = rates
         status = print_targets(
@@ -98,13 +98,13 @@ def main() -> int:
                 Target("reads of a study, over the empty route", study / empty, least=1.5),
                 Target("reads of the catalogue, over the empty route", catalogue / empty, least=1.5),
                 Target("bytes in that catalogue of ten studies", size),
-                Target("the same with gzip", int(reply.headers["content-length"])),
+                Target("the same with gzip", gzipped),
                 *crowd(server, baseline, name, seconds),
                 Target("the validating route's requests a second", validating),
                 Target("one report a request, over the validating route", single / validating),
             ]
         )
-    print_sizing(devices, size)
+    print_sizing(devices, gzipped)
     return status
 
 

@@ -6,7 +6,7 @@ local made = 0
 function init(args)
   size, parts, polls = tonumber(args[1]), {}, tonumber(args[3])
   headers = { ["Content-Type"] = "application/json", ["Connection"] = polls > 0 and "close" or nil }
-  poll = wrk.format("GET", "/v1/catalogue", { ["Connection"] = "close" })
+  poll = wrk.format("GET", "/v1/catalogue", { ["Connection"] = "close", ["Accept-Encoding"] = "gzip" })
   math.randomseed(tonumber(args[2]))
 end
 

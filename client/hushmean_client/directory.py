@@ -39,7 +39,7 @@ class Catalogue:
 
     def find(self, name: str) -> Steps[Study | Verdict]:
         if self._reply is None:
-            self._reply = yield Request("/v1/catalogue")
+            self._reply = yield Request("/v1/catalogue", takes_gzip=True)
             self._listing = _read_listing(self._reply)
         if self._listing is None:
             return try_later(self._reply) if is_outage(self._reply) else (yield from fetch_study(name))

@@ -15,19 +15,19 @@ import httpx
 
 from hushmean.errors import InputError
 from hushmean_client.header_rules import check_named_headers
+from hushmean_client.reply_body import ReplyBody, TooLargeError, UnusableReplyError
 from hushmean_client.screening import screen_request
 from hushmean_client.threads import start_thread
 
 if TYPE_CHECKING:
     import ssl
 
-MAX_REPLY_BYTES = 2**20
-
 
 @dataclass(frozen=True)
 class Request:
     path: str
     body: bytes | None = None
+    takes_gzip: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,8 @@ class Reply:
     is_too_large: bool = False
 
 
-class _UnusableReplyError(Exception):
-    pass
-
-
-class _TooLargeError(_UnusableReplyError):
-    pass
+class TrustedHttp(httpx.Client):
+    """For a server that will not trickle, such as a replay's on loopback. No thread watches its requests."""
 
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
@@ -85,7 +81,8 @@ class _Link(Generic[Http]):
         return http
 
     def _build(self, http: Http, request: Request) -> tuple[httpx.Request, httpx.Auth]:
-        headers = {"accept": "*/*", "accept-encoding": "identity", "user-agent": "hushmean"}
+        encoding = "gzip" if request.takes_gzip else "identity"
+        headers = {"accept": "*/*", "accept-encoding": encoding, "user-agent": "hushmean"}
         if request.body is not None:
             headers["content-type"] = "application/json"
         if isinstance(http, httpx.AsyncClient):
@@ -115,7 +112,8 @@ class SyncLink(_Link[httpx.Client]):
                 results.put(error)
 
         context = contextvars.copy_context()
-        if not start_thread(lambda: context.run(work), "hushmean-request"):
+        is_trusted = isinstance(self._borrowed, TrustedHttp)
+        if is_trusted or not start_thread(lambda: context.run(work), "hushmean-request"):
             work()
         try:
             result = results.get(timeout=self.timeout)
@@ -128,18 +126,18 @@ class SyncLink(_Link[httpx.Client]):
         return result
 
     def _exchange(self, request: Request, deadline: float) -> Reply:
-        http, body = self._http(), bytearray()
+        http = self._http()
         built, auth = self._build(http, request)
         with (
             nullcontext() if self._borrowed else http,
             closing(http.send(built, auth=auth, stream=True, follow_redirects=False)) as response,
         ):
-            _check_headers(response)
-            for chunk in response.iter_bytes():
-                _append(body, chunk)
+            body = ReplyBody(response, request.takes_gzip)
+            for chunk in response.iter_raw() if body.is_raw else response.iter_bytes():
+                body.add(chunk)
                 if time.monotonic() > deadline:
                     raise TimeoutError
-        return Reply(response.status_code, response.headers, bytes(body))
+        return Reply(response.status_code, response.headers, bytes(body.data))
 
 
 class AsyncLink(_Link[httpx.AsyncClient]):
@@ -155,16 +153,16 @@ class AsyncLink(_Link[httpx.AsyncClient]):
             return _failed(error)
 
     async def _exchange(self, request: Request) -> Reply:
-        http, body = self._http(), bytearray()
+        http = self._http()
         built, auth = self._build(http, request)
         async with (
             nullcontext() if self._borrowed else http,
             aclosing(await http.send(built, auth=auth, stream=True, follow_redirects=False)) as response,
         ):
-            _check_headers(response)
-            async for chunk in response.aiter_bytes():
-                _append(body, chunk)
-        return Reply(response.status_code, response.headers, bytes(body))
+            body = ReplyBody(response, request.takes_gzip)
+            async for chunk in response.aiter_raw() if body.is_raw else response.aiter_bytes():
+                body.add(chunk)
+        return Reply(response.status_code, response.headers, bytes(body.data))
 
 
 @lru_cache(maxsize=64)
@@ -172,20 +170,9 @@ def _locate(server: httpx.URL, path: str) -> httpx.URL:
     return server.copy_with(path=server.path.rstrip("/") + path)
 
 
-def _check_headers(response: httpx.Response) -> None:
-    if response.headers.get("content-encoding", "identity").lower() != "identity":
-        raise _UnusableReplyError("the reply is compressed, so its size cannot be bounded")
-
-
-def _append(body: bytearray, chunk: bytes) -> None:
-    if len(body) + len(chunk) > MAX_REPLY_BYTES:
-        raise _TooLargeError(f"the reply is larger than {MAX_REPLY_BYTES:,} bytes")
-    body += chunk
-
-
 def _failed(error: Exception) -> Reply:
-    if isinstance(error, _UnusableReplyError):
-        return Reply(failure=str(error), is_too_large=isinstance(error, _TooLargeError))
+    if isinstance(error, UnusableReplyError):
+        return Reply(failure=str(error), is_too_large=isinstance(error, TooLargeError))
     return Reply(
         failure=f"the server could not be reached ({type(error).__name__}: {str(error) or 'no reply'})"
     )

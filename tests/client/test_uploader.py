@@ -1,7 +1,10 @@
 """One poll for all studies, and when it is sent."""
 
 import asyncio
+import gzip
 import itertools
+import json
+import tracemalloc
 
 import httpx
 import pytest
@@ -54,6 +57,56 @@ def test_the_poll_is_the_same_whatever_is_held(server):
     assert first == second
 
 
+def gzipped(body, piece=100):
+    pieces = (body[start : start + piece] for start in range(0, len(body), piece))
+    return httpx.Response(200, content=pieces, headers={"content-encoding": "gzip"})
+
+
+@pytest.mark.parametrize("read_already", [False, True])
+def test_the_catalogue_may_be_compressed(server, read_already):
+    listing = json.dumps({"studies": list(server.studies.values()), "closed": []})
+    reply = gzipped(gzip.compress(listing.encode()))
+    if read_already:  # As by a borrowed client's hook.
+        reply.read()
+    with with_catalogue(server, lambda: reply) as client:
+        assert client.sync_all() == dict.fromkeys("abc", "sent")
+    assert server.polls == []
+
+
+def test_both_clients_get_a_real_servers_catalogue_compressed(api):
+    seen = []
+
+    async def note(response):
+        seen.append(response.headers.get("content-encoding"))
+
+    async def sync_async():
+        http = httpx.AsyncClient(trust_env=False, event_hooks={"response": [note]})
+        async with http, AsyncClient(api.url, ":memory:", http=http) as client:
+            await client.record("s", True)
+            return await client.sync_all()
+
+    api.create(kind="share", bounds=None)
+    hooks = {"response": [lambda response: seen.append(response.headers.get("content-encoding"))]}
+    with (
+        httpx.Client(trust_env=False, event_hooks=hooks) as http,
+        Client(api.url, ":memory:", http=http) as one,
+    ):
+        assert recording(one, "s").sync_all() == asyncio.run(sync_async()) == {"s": "sent"}
+    assert seen == ["gzip", None] * 2
+
+
+def test_a_compressed_catalogue_is_inflated_no_further_than_the_limit(server):
+    bomb = gzip.compress(bytes(2**26), compresslevel=1)
+    with with_catalogue(server, lambda: gzipped(bomb, len(bomb))) as client:
+        client.sync("a")  # Loads what a sync imports.
+        tracemalloc.start()
+        try:
+            assert client.sync_all() == {"a": "done", "b": "sent", "c": "sent"}
+            assert tracemalloc.get_traced_memory()[1] < 2**23
+        finally:
+            tracemalloc.stop()
+
+
 def test_a_device_polls_only_while_it_has_a_study_to_answer(server):
     with server.client() as client:
         assert client.sync_all() == {}
@@ -72,8 +125,9 @@ def test_a_device_polls_only_while_it_has_a_study_to_answer(server):
         lambda: httpx.Response(200, text="<html>"),
         lambda: httpx.Response(200, text='{"closed": [], "studies": ' + "[" * 100_000),
         lambda: httpx.Response(200, content=itertools.repeat(b" " * 65536)),
+        lambda: gzipped(gzip.compress(b"") + bytes(2**21), 65536),
     ],
-    ids=["older server", "gateway", "page", "too deep", "too large"],
+    ids=["older server", "gateway", "page", "too deep", "too large", "padded gzip"],
 )
 def test_without_a_catalogue_studies_are_read_by_name(server, reply):
     with with_catalogue(server, reply) as client:
@@ -81,7 +135,10 @@ def test_without_a_catalogue_studies_are_read_by_name(server, reply):
     assert sorted(server.polls) == [f"/v1/studies/{name}" for name in "abc"]
 
 
-@pytest.mark.parametrize("reply", [unreachable, lambda: httpx.Response(503), lambda: httpx.Response(429)])
+@pytest.mark.parametrize(
+    "reply",
+    [unreachable, lambda: httpx.Response(503), lambda: httpx.Response(429), lambda: gzipped(b"damaged")],
+)
 def test_an_outage_names_no_study(server, reply):
     with with_catalogue(server, reply) as client:
         assert client.sync_all() == dict.fromkeys("abc", "queued")
