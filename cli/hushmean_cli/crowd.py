@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import secrets
+import sys
 import tempfile
 import threading
 import time
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
 from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING
 
 from hushmean.errors import HushmeanError
 from hushmean.protocol.broadcast import Study
@@ -24,6 +26,9 @@ from hushmean_cli.progress import progress_bar
 from hushmean_cli.remote import Remote
 from hushmean_cli.timeline import latest_opening
 from hushmean_client import Outcome
+
+if TYPE_CHECKING:
+    from multiprocessing.context import ForkServerContext, SpawnContext
 
 _USERS_WORTH_A_PROCESS = 1000
 _MOST_PROCESSES = 4
@@ -117,7 +122,7 @@ def _start_devices(spec: StudySpec, remote: Remote, users: int) -> Iterator[list
     """A small crowd gets one thread, since a process takes a while to start."""
     # Two for each core, since a device spends much of its time waiting for the server's disk.
     count = min(users // _USERS_WORTH_A_PROCESS, 2 * (os.cpu_count() or 1), _MOST_PROCESSES)
-    context = multiprocessing.get_context("spawn")  # A fork would copy a temporary server's held locks.
+    context = _choose_context()
     with ExitStack() as joins, ExitStack() as stack:
         pipes = []
         for _ in range(max(count, 1)):
@@ -131,3 +136,12 @@ def _start_devices(spec: StudySpec, remote: Remote, users: int) -> Iterator[list
             if count > 1:
                 theirs.close()
         yield pipes
+
+
+def _choose_context() -> "ForkServerContext | SpawnContext":
+    """Never a fork of this process, which would copy a temporary server's held locks."""
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([take_orders.__module__, "hushmean_client.conversation"])
+    return context

@@ -15,7 +15,7 @@ from hushmean.errors import HushmeanError
 from hushmean.methods.device import answers_both_rounds
 from hushmean.protocol.spec import StudySpec
 from hushmean_client import Client, Outcome
-from hushmean_client.transport import is_loopback
+from hushmean_client.transport import TrustedHttp, is_loopback
 
 Diary = dict[int, dict[str, Any]]
 """One user's arguments to the SDK's `record`, by period, in order. With no series, all are in period 0."""
@@ -42,7 +42,7 @@ class _Devices:
         self._spec, self._url, self._insecure = spec, url, insecure
         is_local = is_loopback((address := httpx.URL(url)).host)
         transport = _LocalTransport(address) if is_local and address.scheme == "http" else None
-        self._http = httpx.Client(transport=transport, trust_env=not is_local)
+        self._http = (TrustedHttp if is_local else httpx.Client)(transport=transport, trust_env=not is_local)
         self._period = 0
         self._waiting: list[Client] = []
 
