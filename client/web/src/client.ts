@@ -9,7 +9,7 @@ import { demand } from "./errors.js";
 import { checkName, checkSeconds, isNumber, isText, printable } from "./limits.js";
 import { toNumber } from "./mechanisms/epsilon.js";
 import type { Outcome, Verdict } from "./outcome.js";
-import { judgeCatalogue, judgeStudy, type Lookup } from "./replies.js";
+import { judgeCatalogue, type Lookup } from "./replies.js";
 import type { Store } from "./storage/store.js";
 import { connect, type LinkOptions } from "./transport.js";
 import { startUploading } from "./uploader.js";
@@ -37,7 +37,6 @@ const LOCK_WAIT_MS = 30_000;
 export class Client {
   readonly #setting: Setting;
   readonly #device: Device;
-
   readonly #reasons = new Map<string, string>();
   #syncing: Promise<unknown> = Promise.resolve();
   #stopUploader: (() => void) | undefined;
@@ -45,7 +44,6 @@ export class Client {
   /** Touches neither storage nor the network. Plain HTTP needs loopback or `allowInsecureHttp`. */
   constructor(url: string, options?: Options);
   /** @internal */
-
   constructor(url: string, options: Options | undefined, inFile: (name?: string) => Store);
   constructor(
     url: string,
@@ -96,7 +94,7 @@ export class Client {
   /** Answers the open round if it is this device's turn. */
   async sync(study: string): Promise<Outcome> {
     checkName(study);
-    return (await this.#inTurn(() => this.#sync(study, { source: this.#readByName, held: 0n }))).outcome;
+    return (await this.#inTurn(() => this.#sync(study, { held: 0n }))).outcome;
   }
 
   /** Syncs every recorded study, from one request that does not name them. */
@@ -149,15 +147,12 @@ export class Client {
     this.#stopUploader ??= startUploading(interval, () => this.#syncAll().catch(() => []));
   }
 
-  /** Stops the uploader,  and resolves once the syncs under way have ended. */
+  /** Stops the uploader, and resolves once the syncs under way have ended. */
   async close(): Promise<void> {
     this.#stopUploader?.();
     this.#stopUploader = undefined;
     await this.#syncing;
   }
-
-  readonly #readByName = async (study: string) =>
-    judgeStudy(study, await this.#setting.link(`studies/${study}`));
 
   async #edit(edit: Edit): Promise<boolean> {
     this.#device.edit(edit);
@@ -168,16 +163,10 @@ export class Client {
     return this.#inTurn(async () => {
       const verdicts = [];
       let catalogue: Promise<Lookup | undefined> | undefined;
-      const source = async (study: string) => {
-        catalogue ??= this.#setting.link("catalogue").then(judgeCatalogue);
-        return (await catalogue)?.(study) ?? this.#readByName(study);
-      };
-      const sweep = { source, held: 0n };
-      let verdict: Verdict | undefined;
+      const poll = () => (catalogue ??= this.#setting.link("catalogue").then(judgeCatalogue));
+      const sweep = { poll, held: 0n };
       for (const study of (await this.#device.transact(listStudies)) ?? []) {
-        // Retry-After speaks for the whole server.
-        if (!verdict?.retryAfter) verdict = await this.#sync(study, sweep);
-        verdicts.push({ ...verdict, study });
+        verdicts.push({ ...(await this.#sync(study, sweep)), study });
       }
       return verdicts;
     });
@@ -191,6 +180,7 @@ export class Client {
       console.warn(`hushmean: ${study}: ${reason}`);
     }
     this.#reasons.set(study, reason);
+    if (verdict.retryAfter) sweep.backedOff = verdict;
     return verdict;
   }
 

@@ -7,7 +7,7 @@ import { charge, findStanding, fulfil, measureClaim, NOT_OPEN, settle } from "./
 import { isText } from "./limits.js";
 import { isVerdict, queued, refused, sent, type Verdict } from "./outcome.js";
 import type { Study } from "./protocol/study.js";
-import { judgeResult, tryLater } from "./replies.js";
+import { judgeResult, judgeStudy, type Lookup, tryLater } from "./replies.js";
 import type { Link } from "./transport.js";
 
 export type Enrolment = (study: string) => string | Promise<string>;
@@ -22,25 +22,30 @@ export interface Setting {
 
 /** What the studies of one sync share. */
 export interface Sweep {
-  /** Gives a study as the server shows it now. */
-  source: (name: string) => Promise<Study | Verdict>;
+  /** The one request for all studies. Without it, each is read by name. */
+  poll?: () => Promise<Lookup | undefined>;
   /** The ε that the studies so far are still to spend. Without it, the first to open would take all. */
   held: bigint;
+  /** Retry-After speaks for the whole server. */
+  backedOff?: Verdict;
 }
 
 export async function takeTurn(setting: Setting, name: string, sweep: Sweep, again = true): Promise<Verdict> {
   const { device, link, budget } = setting;
+  const { held } = sweep;
   const now = setting.now();
   let step = await device.decide((state) => {
     reviewCharges(budget, state.ledger, now);
     return findStanding(state, name);
   });
+  if (step && isVerdict(step)) return step;
+  if (sweep.backedOff) return sweep.backedOff;
   if (!step) {
-    const study = await sweep.source(name);
+    const study = (await sweep.poll?.())?.(name) ?? judgeStudy(name, await link(`studies/${name}`));
     if (isVerdict(study)) return study;
-    step = await answer(setting, study, sweep.held);
+    step = await answer(setting, study, held);
     if (isVerdict(step) ? ["waiting", "queued"].includes(step.outcome) : !step.final) {
-      await device.transact((state) => (sweep.held += measureClaim(state, study, budget, sweep.held)));
+      await device.transact((state) => (sweep.held += measureClaim(state, study, budget, held)));
     }
   }
   // The charge is on disk before any value is used. After a crash, the next sync goes on from here.
@@ -57,7 +62,7 @@ export async function takeTurn(setting: Setting, name: string, sweep: Sweep, aga
   });
   if (!rejected) return sent("the server accepted the report");
   // Round 1 ended while its report was on the way. Round 2 is still there to answer.
-  if (result.code === "wrong_round" && !entry.final && again) return takeTurn(setting, name, sweep, false);
+  if (result.code === "wrong_round" && !entry.final && again) return takeTurn(setting, name, { held }, false);
   return refused(`the server rejected the report: ${String(result.reason)}`);
 }
 

@@ -16,7 +16,6 @@ export interface Reply {
 export interface LinkOptions {
   /** Seconds for a whole request. Unless set, 10. */
   timeout?: number | undefined;
-
   /** A `fetch` to send through. The server sees whatever it adds. */
   fetch?: typeof fetch | undefined;
   /** Allows plain HTTP to a host other than loopback. */

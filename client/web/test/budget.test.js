@@ -86,3 +86,25 @@ test("a study that waits holds its cost, so each is as likely to be answered", a
   }
   assert.ok(Math.abs(late - 100) < 40); // By Hoeffding's bound, this fails by chance 2e-7 of the time.
 });
+
+/** Two recorded studies, of which the one that is first in this device's order has not opened. */
+async function behindOneThatWaits(options) {
+  const server = new MockServer();
+  const client = server.client(options);
+  for (const name of ["a", "b"]) await client.record(name, 1);
+  const names = Object.keys(await client.syncAll());
+  server.studies = names.map((name, place) => study("share", { name }, { accepting: place > 0 }));
+  return [Object.values(await client.syncAll()), client.reason(names[1])];
+}
+
+test("a refusal says when the ε is only held", async () => {
+  assert.deepEqual(await behindOneThatWaits({ maxEpsilon: 1 }), [
+    ["waiting", "refused"],
+    "the study needs ε = 1, and maxEpsilon less what other studies hold leaves 0",
+  ]);
+});
+
+test("nothing is held against periodCap", async () => {
+  const [outcomes] = await behindOneThatWaits({ periodCap: { epsilon: 1, period: 86_400 } });
+  assert.deepEqual(outcomes, ["waiting", "sent"]);
+});

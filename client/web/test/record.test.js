@@ -45,6 +45,15 @@ test("each observation is as likely to be kept as any other", async () => {
   }
 });
 
+test("a declared label matches even if NFC makes it longer than a label may be", async () => {
+  const label = "\u{1d160}".repeat(100);
+  const server = new MockServer(
+    study("categories", { categories: [label], epsilon: 20 }, { broadcast: { layouts: [], subset: 1 } }),
+  );
+  await answer(server.client({ maxEpsilon: 20 }), "s", label);
+  assert.equal(server.reports[0].bits, "10"); // It flips 2e-9 of the time.
+});
+
 test("bad input is rejected, unquoted, and changes nothing", async () => {
   const client = new MockServer(study()).client();
   const values = [

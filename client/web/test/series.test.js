@@ -83,3 +83,27 @@ test("a device has one slot for all studies, and a study's slots cannot change",
   server.studies = [sampled(left, [...names.keys()])];
   assert.deepEqual([await client.sync(left), server.bodies.length], ["refused", 1]);
 });
+
+test("polls do not show when a device that drew its period records or forgets", async () => {
+  const { server, client } = onSeries(1);
+  await client.sync("s");
+  for (const change of [() => {}, () => client.record("s", true), () => client.forget("s")]) {
+    await change();
+    assert.deepEqual(await client.syncAll(), { s: "waiting" });
+  }
+  await client.optOut();
+  assert.deepEqual([await client.syncAll(), server.paths.length], [{}, 4]);
+});
+
+test("reopening round 1 does not show when a device records in its period", async () => {
+  const terms = { period: "day", periods: 1, opens_at: new Date(OPENS).toJSON() };
+  const server = new MockServer(study("adaptive-mean", terms));
+  const client = server.client({ clock: () => OPENS });
+  assert.equal(await client.sync("s"), "waiting");
+  // The second is another spec, for which the device draws its round again.
+  for (const spec of [terms, { ...terms, expected_users: 7 }]) {
+    server.studies = [study("adaptive-mean", spec, { state: "locating", opening: { share: 1 } })];
+    assert.deepEqual([await answer(client), server.bodies], ["waiting", []]);
+  }
+  assert.equal(await answer(server.client({ clock: () => OPENS })), "sent", "a newcomer answers at once");
+});

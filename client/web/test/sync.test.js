@@ -34,18 +34,31 @@ test("a device that sat out round 1 says that it waited", async () => {
   assert.deepEqual([await client.sync("s"), server.reports[0].waited], ["sent", true]);
 });
 
-test("a paper device whose round 1 came too late answers round 2 in the same sync", async () => {
-  const server = new MockServer(inRound1("paper-mean", 1));
-  server.onReport = () => {
-    server.studies = [study("paper-mean")];
-    return server.bodies.length === 1 ? result("rejected", "wrong_round") : result("duplicate");
-  };
+test("a server that keeps round 1 open, or reopens it, gets no second answer", async () => {
+  const [round1, round2] = [inRound1("paper-mean", 1), study("paper-mean")];
+  const server = new MockServer();
   const client = server.client();
-  assert.equal(await answer(client), "sent");
-  assert.deepEqual(
-    (await client.ledger()).map(({ status }) => status),
-    ["rejected", "accepted"],
-  );
+  const outcomes = [];
+  for (server.studies of [[round1], [round1], [round2], [round1]]) outcomes.push(await answer(client));
+  assert.deepEqual(outcomes, ["sent", "waiting", "sent", "done"]);
+  assert.deepEqual([server.reports.map(({ round }) => round), await client.spent()], [[1, 2], 0.1]);
+});
+
+test("a paper device whose round 1 came too late answers round 2 in the same sync", async () => {
+  for (const call of ["sync", "syncAll"]) {
+    const server = new MockServer(inRound1("paper-mean", 1));
+    server.onReport = () => {
+      server.studies = [study("paper-mean")];
+      return server.bodies.length === 1 ? result("rejected", "wrong_round") : result("duplicate");
+    };
+    const client = server.client({ maxEpsilon: 0.1 });
+    await client.record("s", 1);
+    await client[call]("s");
+    assert.deepEqual(
+      (await client.ledger()).map(({ status }) => status),
+      ["rejected", "accepted"],
+    );
+  }
 });
 
 test("a reply that is not hushmean's is queued", async () => {

@@ -77,3 +77,17 @@ test("it obeys Retry-After", async (t) => {
   );
   for (const gap of gaps) assert.ok(gap >= 200 && gap <= 402, String(gap));
 });
+
+test("Retry-After ends a pass's requests, and an answered study stays done", async () => {
+  const server = new MockServer();
+  const client = await recorded(server, "a", "b", "c");
+  const [stuck, answered, untried] = Object.keys(await client.syncAll());
+  server.studies = [stuck, answered, untried].map((name) => study("share", { name }));
+  await client.sync(answered);
+  server.onReport = () => new Response("", { status: 429, headers: { "retry-after": "200" } });
+  server.paths = [];
+  await client.sync(stuck);
+  assert.deepEqual(await client.syncAll(), { [stuck]: "queued", [answered]: "done", [untried]: "queued" });
+  assert.deepEqual(server.paths.slice(2), [`studies/${stuck}/reports`]);
+  assert.match(client.reason(untried), /429/);
+});

@@ -52,13 +52,14 @@ export function findObjection(
   now: number,
 ): string | undefined {
   const caps = [
-    ["maxEpsilon", budget.maxEpsilon, totalSpent(ledger) + held],
+    ["maxEpsilon", budget.maxEpsilon, totalSpent(ledger)],
     [
       "maxStudyEpsilon",
       budget.maxStudyEpsilon,
       totalSpent(ledger.filter((charge) => charge.study === study)),
     ],
-    ["periodCap", budget.periodCap?.epsilon, totalSpent(reviewCharges(budget, ledger, now)) + held],
+    ["periodCap", budget.periodCap?.epsilon, totalSpent(reviewCharges(budget, ledger, now))],
+    ["maxEpsilon less what other studies hold", budget.maxEpsilon, totalSpent(ledger) + held],
   ] as const;
   for (const [name, cap, spent] of caps) {
     const left = cap === undefined ? cost : exact(cap) - spent;

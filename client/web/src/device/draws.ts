@@ -28,8 +28,7 @@ export function sitsOut(memory: Memory, { spec, state, opening }: Study): boolea
 /** The slot is drawn once for all studies. A server that could change a study's slots would find it. */
 export function checkSlot(state: State, memory: Memory, { spec, opening }: Study): Verdict | undefined {
   const slots = spec.sample ? opening.slots : null;
-  if (memory.slots === undefined) memory.slots = slots;
-  if (!isSame(memory.slots, slots)) return refused("the study's slots changed");
+  if (!isSame((memory.slots ??= slots), slots)) return refused("the study's slots changed");
   if (slots?.includes((state.slot ??= sampleBelow(SLOTS))) === false) {
     return done("this device is not in the sample");
   }
@@ -48,7 +47,6 @@ export function checkPeriod(memory: Memory, study: Study, now: number): Verdict 
   const period = (memory.period ??= sampleBelow(spec.periods));
   // Round 1 is answered at once, from whatever is held. But a device that keeps to its period waits for the
   // end, or round 1 would show when it first recorded there.
-
   if (!sitsOut(memory, study) && study.state === "locating" && !memory.window) return undefined;
   memory.window = [startOf(spec, period), startOf(spec, period + 1)];
   if (memory.summary && !isInWindow(memory, memory.summary)) memory.summary = undefined;
@@ -56,5 +54,5 @@ export function checkPeriod(memory: Memory, study: Study, now: number): Verdict 
   if (now < memory.window[1] || study.periods_ended <= period) {
     return waiting(`this device's period ends at ${new Date(memory.window[1]).toJSON()}`);
   }
-  return undefined;
+  return memory.summary ? undefined : done("this device's period holds no observations");
 }

@@ -21,7 +21,7 @@ export function recall(state: State, name: string): Memory {
 
 export function applyEdit(state: State, { study, summary, optedOut }: Edit): void {
   if (study) {
-    if (!summary) forget(recall(state, study));
+    if (!summary) recall(state, study).summary = undefined;
     else if (!state.optedOut) add(recall(state, study), summary);
   } else if (optedOut !== undefined) {
     state.optedOut = optedOut;
@@ -31,7 +31,7 @@ export function applyEdit(state: State, { study, summary, optedOut }: Edit): voi
 
 /** Summaries and unsent reports go. The charges stay. */
 export function erase(state: State): void {
-  state.studies.forEach(forget);
+  for (const memory of state.studies) memory.summary = undefined;
   for (const charge of state.ledger.filter(isUnsent)) {
     charge.status = "withdrawn";
     charge.report = null;
@@ -45,13 +45,7 @@ export const isInWindow = ({ window }: Memory, { first, last }: DatedSummary): b
 export const fits = ({ summary }: Memory, { shape }: Summary): boolean =>
   !summary || isSame(summary.shape, shape);
 
-function forget(memory: Memory): void {
-  memory.summary = undefined;
-  memory.recorded = false;
-}
-
 function add(memory: Memory, added: DatedSummary): void {
-  memory.recorded = true;
   if (isInWindow(memory, added) && fits(memory, added)) {
     memory.summary = memory.summary ? merge(memory.summary, added) : added;
   }

@@ -17,6 +17,9 @@ export interface RecordOptions {
   at?: number | undefined;
 }
 
+/** In UTF-16 units: 100 characters, each of which may decompose into four. */
+const LONGEST_LABEL = 800;
+
 const isList = (value: unknown): value is ArrayLike<unknown> =>
   Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
 const toList = (value: unknown): unknown[] => (isList(value) ? Array.from(value) : [value]);
@@ -24,7 +27,6 @@ const toList = (value: unknown): unknown[] => (isList(value) ? Array.from(value)
 /** Undefined if there are no observations. */
 export function summarise(value: unknown, { group, at, ...unknown }: RecordOptions): Summary | undefined {
   rejectOptions(unknown);
-
   demand(at === undefined || isNumber(at), "at must be a finite number");
   const columns = isObject(value) && !isList(value) ? Object.keys(value).sort() : undefined;
   const lists = columns?.map((name) => toList((value as Record<string, unknown>)[name])) ?? [toList(value)];
@@ -42,8 +44,13 @@ export function summarise(value: unknown, { group, at, ...unknown }: RecordOptio
   const kept = first[sampleBelow(count)];
   if (!columns && first.every(isText)) {
     // What no study could declare will count as `other`, and must not take up space.
-    const label = (kept as string).normalize();
-    return { shape: { group, at, label: true }, count, means: [], kept: isLabel(label) ? label : "" };
+    const label = kept as string;
+    return {
+      shape: { group, at, label: true },
+      count,
+      means: [],
+      kept: label.length > LONGEST_LABEL ? "" : label,
+    };
   }
   const means = lists.map(average);
   return { shape: { columns, group, at }, count, means, kept: Number(kept) };

@@ -39,8 +39,6 @@ export interface Memory {
   name: string;
   /** Its random place in the queue for a budget that cannot cover every study. */
   place: number;
-  /** Whether the app has recorded for it, even if nothing was kept. */
-  recorded?: boolean;
   summary?: DatedSummary | undefined;
   spec?: Spec;
   satOut?: boolean;

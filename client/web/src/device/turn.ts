@@ -25,11 +25,17 @@ export function findStanding(state: State, name: string): Verdict | Charge | fal
   return own.find(isUnsent) ?? (own.some(({ final }) => final) && done("this device has answered"));
 }
 
-/** The studies that the app has recorded for, with those half answered first and the rest in a random order. */
+/**
+ * The studies to poll for, with those half answered first and the rest in a random order. A series stays while
+ * nothing is held, or polls would show when something is.
+ */
 export function listStudies(state: State): string[] {
   const started = (name: string): number => listCharges(state, name).length;
   return state.studies
-    .filter(({ name, recorded }) => recorded || listCharges(state, name).some(isUnsent))
+    .filter(
+      ({ name, summary, calendar }) =>
+        !state.optedOut && ((summary ?? calendar) || listCharges(state, name).some(isUnsent)),
+    )
     .sort((first, second) => started(second.name) - started(first.name) || first.place - second.place)
     .map(({ name }) => name);
 }
@@ -54,12 +60,12 @@ export function charge(
   const round = study.state === "locating" ? 1 : 2;
   const final = round === 2 || !isPaper(spec);
   const cost = roundCost(spec);
-  // A device starts a study only if it can afford to finish it.
-  const objection = findObjection(budget, ledger, name, final ? cost : 2n * cost, held, now);
   const notNow = checkPeriod(memory, study, now);
   if (notNow) return notNow;
   if (!study.accepting) return waiting(NOT_OPEN);
   if (halfAnswered && round === 1) return BETWEEN_ROUNDS;
+  // A device starts a study only if it can afford to finish it.
+  const objection = findObjection(budget, ledger, name, final ? cost : 2n * cost, held, now);
   if (objection) return refused(objection);
   const { summary } = memory;
   const mismatch = summary && findMismatch(spec, summary.shape);
@@ -67,7 +73,9 @@ export function charge(
   // The first threshold is kept: a server that could lower it step by step would learn the count.
   memory.threshold ??= spec.min_observations;
   if (!summary || summary.count < memory.threshold) {
-    return (memory.window ? done : waiting)(`the study needs ${memory.threshold} or more observations`);
+    return (memory.calendar && round === 2 ? done : waiting)(
+      `the study needs ${memory.threshold} or more observations`,
+    );
   }
   const waited = sitsOut(memory, study);
   if (round === 1 && waited) return BETWEEN_ROUNDS;
