@@ -59,10 +59,10 @@ class AsyncClient(Core):
         await in_thread(self._device.record, study, value, x, covariance, group, at)
 
     async def sync(self, study: str) -> Outcome:
-        return (await self._run(self._conversation.sync(study))).outcome
+        return await self._run(self._sync(study))
 
     async def sync_all(self) -> dict[str, Outcome]:
-        verdicts = await self._run(self._conversation.sync_all())
+        verdicts = await self._run(self._sync_all())
         return {name: each.outcome for name, each in verdicts.items()}
 
     async def ledger(self) -> list[LedgerEntry]:
@@ -127,9 +127,7 @@ class AsyncClient(Core):
         while True:
             try:
                 if schedule.is_due(studies := await in_thread(self._device.list_studies)):
-                    schedule.note(
-                        await self._run(self._conversation.sync_all(schedule.gap)) if studies else {}
-                    )
+                    schedule.note(await self._run(self._sync_all(schedule.gap)) if studies else {})
             except Exception as error:
                 logger.warning("the uploader will try again: %s", error)
                 schedule.note({})

@@ -85,11 +85,11 @@ class Client(Core):
 
     def sync(self, study: str) -> Outcome:
         """Answer the open round if it is this device's turn. No network or server fault raises."""
-        return self._run(self._conversation.sync(study)).outcome
+        return self._run(self._sync(study))
 
     def sync_all(self) -> dict[str, Outcome]:
         """Sync every recorded study, with one poll that names none of them. The uploader does this."""
-        return {name: each.outcome for name, each in self._run(self._conversation.sync_all()).items()}
+        return {name: each.outcome for name, each in self._run(self._sync_all()).items()}
 
     def ledger(self) -> list[LedgerEntry]:
         """Every charge, oldest first."""
@@ -158,7 +158,7 @@ class Client(Core):
         while not self._stopping:
             try:
                 if schedule.is_due(studies := self._device.list_studies()):
-                    schedule.note(self._run(self._conversation.sync_all(schedule.gap)) if studies else {})
+                    schedule.note(self._run(self._sync_all(schedule.gap)) if studies else {})
             except Exception as error:
                 if not self._stopping:
                     logger.warning("the uploader will try again: %s", error)

@@ -2,13 +2,12 @@
 
 import os
 import sqlite3
-import threading
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from hushmean_client.locking import CallLock
+from hushmean_client.locking import CallLock, fork_guard
 from hushmean_client.state_file import (
     LOCK_WAIT_SECONDS,
     MEMORY,
@@ -27,7 +26,7 @@ class Database:
         self._image: bytes | None = None
         self._flush_due = self._path is not None  # An earlier process may have left an erasure pending.
         self.is_closed = False
-        with _registry_lock:
+        with fork_guard:
             _databases.add(self)
         with self._held():
             if self._path and not self._path.exists():
@@ -125,13 +124,12 @@ class Database:
 
 
 _databases: weakref.WeakSet[Database] = weakref.WeakSet()
-_registry_lock = threading.RLock()
 _forks: list[ExitStack] = []
 
 
 def _before_fork() -> None:
     """A child that inherits an open connection can corrupt the file. Both sides reconnect on demand."""
-    _registry_lock.acquire()
+    fork_guard.acquire()
     _forks.append(paused := ExitStack())
     for database in list(_databases):
         if not database.is_interrupted:
@@ -144,7 +142,7 @@ def _after_fork() -> None:
     try:
         _forks.pop().close()
     finally:
-        _registry_lock.release()
+        fork_guard.release()
 
 
 def _after_fork_in_child() -> None:

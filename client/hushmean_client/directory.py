@@ -6,8 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from hushmean.protocol.admin import Problem
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.explain import explain
+from hushmean.protocol.report import Results
 from hushmean.schema.fields import Document
 from hushmean_client.core import Steps
 from hushmean_client.outcome import CLOSED, Outcome, Verdict
@@ -28,6 +30,11 @@ class _AnyStudy(Document):
 class _Listing(Document):
     studies: list[Any]
     closed: list[str]
+
+
+# Built now, while a fork waits for this import, and not at their first use.
+for _model in (Study, _AnyStudy, _Listing, Problem, Results):
+    _model.model_rebuild()
 
 
 class Catalogue:

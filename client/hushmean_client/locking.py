@@ -1,4 +1,4 @@
-"""A lock for code that a signal handler or a finaliser may enter again on the same thread."""
+"""Locks for code that a signal handler, a finaliser or a fork may interrupt."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from hushmean.errors import HushmeanError
 from hushmean_client.log import logger
 from hushmean_client.state_file import StateError
+
+fork_guard = threading.RLock()
+"""A fork waits for this. A child would inherit what another thread is loading half made, and locked."""
 
 
 class ReentryError(StateError):

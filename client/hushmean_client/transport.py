@@ -2,6 +2,7 @@
 
 import contextvars
 import copy
+import encodings.idna  # noqa: F401  # Or the first connection would import it, unguarded against a fork.
 import ipaddress
 import queue
 import time
@@ -15,6 +16,7 @@ import httpx
 
 from hushmean.errors import InputError
 from hushmean_client.header_rules import check_named_headers
+from hushmean_client.locking import fork_guard
 from hushmean_client.reply_body import ReplyBody, TooLargeError, UnusableReplyError
 from hushmean_client.screening import screen_request
 from hushmean_client.threads import start_thread
@@ -75,7 +77,8 @@ class _Link(Generic[Http]):
     def _http(self) -> Http:
         """A client for one request, so that no cookie or socket of ours outlives it, its loop or a fork."""
         if self._borrowed is None:
-            return self._http_type(verify=self._tls, trust_env=self._trust_env)
+            with fork_guard:  # httpx imports much of itself here.
+                return self._http_type(verify=self._tls, trust_env=self._trust_env)
         http = copy.copy(self._borrowed)  # It shares the app's connections, but not its cookie jar.
         http.cookies = httpx.Cookies()
         return http

@@ -121,6 +121,67 @@ def test_close_in_a_sigterm_handler_ends_the_app_and_keeps_the_observation(tmp_p
         assert count_held(client) == 1
 
 
+@pytest.mark.parametrize(
+    "module",
+    [
+        "hushmean_client.respondent",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("certifi", "httpcore", "encodings.idna", "pydantic.plugin._loader")
+        ),
+    ],
+)
+def test_a_child_forked_while_the_uploader_loads_a_module_can_sync(study, module, tmp_path):
+    app = """
+        import os, queue, signal, sys, time, warnings
+        from hushmean_client import Client
+
+        warnings.simplefilter("ignore")
+        url, state, module = sys.argv[1:]
+        client, moments = Client(url, state), queue.SimpleQueue()
+
+        class Slow:
+            def find_spec(self, name, *_):
+                if name == module:
+                    moments.put(None)
+                    time.sleep(0.2)
+
+        if module in sys.modules:
+            moments.put(None)
+        sys.meta_path.insert(0, Slow())
+        client.record("s", 1.0)
+        client.start_uploader()
+        moments.get()
+        if os.fork() == 0:
+            signal.alarm(30)
+            print(client.sync("s"), flush=True)
+            os._exit(0)
+        os.wait()
+        client.close()
+    """
+    with on_loopback(MockServer(study)) as url:
+        assert run_app(app, url, tmp_path / "state", module) in (["sent"], ["done"])
+
+
+def test_a_sync_may_interrupt_the_first_one_as_it_loads(study):
+    app = """
+        import sys
+        from hushmean_client import Client
+
+        class Interrupt:
+            def find_spec(self, name, *_):
+                if name == "hushmean_client.respondent":
+                    print(client.sync("s"), client.sync_all(), client.reason("s"))
+
+        client = Client(sys.argv[1], ":memory:")
+        client.record("s", 1.0)
+        sys.meta_path.insert(0, Interrupt())
+        print(client.sync("s"))
+    """
+    with on_loopback(MockServer(study)) as url:
+        assert run_app(app, url) == ["queued", "{}", "None", "sent"]
+
+
 def test_a_sync_that_is_closed_midway_keeps_its_report(study, tmp_path):
     server = MockServer(study)
     client, accept = server.client(tmp_path / "state"), server.on_report

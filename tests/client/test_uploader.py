@@ -148,7 +148,7 @@ def test_an_outage_names_no_study(server, reply):
 def test_retry_after_ends_the_sweep(server):
     server.on_report = lambda: httpx.Response(429, headers={"retry-after": "2000"})
     with recording(server.client()) as client:
-        verdicts = client._run(client._conversation.sync_all())
+        verdicts = client._run(client._sync_all())
     assert {verdict.outcome for verdict in verdicts.values()} == {Outcome.QUEUED}
     assert len(server.bodies) == 1
     schedule = Schedule(10_000, clock=lambda: 0.0)
