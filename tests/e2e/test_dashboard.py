@@ -1,6 +1,7 @@
 """The dashboard in a real browser: what every page must get right, whatever the study."""
 
 import csv
+import shutil
 import signal
 import subprocess
 
@@ -15,6 +16,8 @@ from hushmean_cli.export import estimates_as_csv
 from hushmean_client import Client
 from tests.support.dashboard import feed, fill, plotted, visit
 from tests.support.servers import HUSHMEAN, TOKEN
+from tests.web.browsing import BLANK, serve_folder
+from tests.web.building import build
 
 pytestmark = pytest.mark.slow
 
@@ -89,6 +92,80 @@ def test_each_shape_fits_a_phone_with_labels_as_text(page, api, shape, tmp_path,
     exec(page.locator("pre").inner_text(), scope := {})
     with scope["client"] as client:
         assert client.sync("s") in (("waiting", "done") if "weekly" in shape else ("sent",))
+
+
+def test_the_javascript_snippets_report_from_a_web_page(page, browser, api, tmp_path):
+    shutil.copy(build(tmp_path / "package") / "dist" / "index.js", tmp_path / "sdk.js")
+    imports = '<script type="importmap">{"imports": {"hushmean": "/sdk.js"}}</script>'
+    (tmp_path / "index.html").write_text(BLANK + imports)
+    shapes = {name: each for name, each in SHAPES.items() if name != "regression" and "weekly" not in name}
+    with serve_folder(tmp_path) as site:
+        for name, fields in ({"mean": {}} | shapes).items():
+            if api.create(name=name, epsilon=5, **fields)["state"] == "locating":
+                api.advance(name)
+            visit(page, api, f"studies/{name}")
+            expect(page.get_by_role("heading", level=1)).to_contain_text(name)
+            page.get_by_role("button", name="JavaScript").click()
+            (tmp_path / "app.js").write_text(page.locator("pre").inner_text() + "export { client };", "utf-8")
+            with browser.new_context() as device:
+                app = device.new_page()
+                app.goto(site)
+                outcome = app.evaluate("async name => (await import('/app.js')).client.sync(name)", name)
+            assert outcome in ("sent", "done") and api.counts(name) == (0, 1), name
+
+
+def test_right_to_left_labels_leave_the_numbers_beside_them_in_place(page, api):
+    arm, column, unit = "שלום!", "مرحبا", "ثانية"
+    run(api, columns=[column, "b"], bounds=[[0, 5], [0, 9]], groups=["a", arm], baseline="a", unit=unit)
+    visit(page, api, "studies/s")
+    expect(page.locator("#answer")).to_contain_text(arm)
+    unfold(page)
+    expect(page.locator("#figures")).to_contain_text(column)
+    # Code is left as it is, and the option and the axis hold nothing else.
+    text = page.locator("main").evaluate(
+        "main => (main.querySelectorAll('pre, select, svg').forEach(each => each.remove()), main.innerText)"
+    )
+    for label in (arm, column, unit):
+        assert text.count(label) == text.count(f"\u2068{label}\u2069") > 0
+
+
+def test_a_label_named_value_is_shown_and_an_exact_figure_has_no_decimals(page, api):
+    run(api, kind="categories", bounds=None, categories=["value"])
+    feed(api, "s", np.zeros(USERS))
+    api.create(name="zeros", kind="percentiles", percentiles=[50], bounds=[0, 9], epsilon=4)
+    feed(api, "zeros", np.zeros(5 * USERS))
+    visit(page, api)
+    expect(page.locator(".caption")).to_have_text(["value", "Median"])
+    expect(page.locator(".latest strong").last).to_have_text("0")
+
+
+def test_what_is_withheld_is_named_and_not_drawn_through(page, api):
+    values, rare = np.ones(USERS), np.where(np.arange(USERS) < 590, HALVES, 2)
+    share = {"kind": "share", "bounds": None}
+    api.create(name="weeks", **share, **WEEKS)
+    feed(api, "weeks", values, periods=rare)
+    visit(page, api, "studies/weeks")
+    expect(page.locator("#warnings")).to_contain_text("The week from 15 Jan 2029: Withheld")
+    for name, baseline in (("groups", None), ("arms", "a")):
+        api.create(name=name, groups=["a", "b", name], baseline=baseline, **share)
+        feed(api, name, values, groups=rare)
+        visit(page, api, f"studies/{name}")
+        expect(page.locator("#plot")).to_contain_text(f"Withheld for too few reports: {name}.")
+    for name, points in (("even", None), ("chosen", [0.9, 0.5, 0.1, 0.05])):
+        api.create(name=name, kind="curve", points=points, bandwidth=0.05, expected_users=USERS)
+        feed(api, name, values, design=0.05 + 0.85 * HALVES)
+        visit(page, api, f"studies/{name}")
+        expect(page.get_by_role("heading", level=1)).to_contain_text(name)
+        expect(page.locator("#plot .band:visible")).to_have_count(2)
+
+
+def test_closed_studies_still_count_against_a_devices_budget(page, api):
+    api.create(kind="share", bounds=None, epsilon=4)
+    api.advance()
+    visit(page, api)
+    expect(page.locator("#demand")).to_contain_text("No study is open. With the closed studies")
+    page.get_by_role("link", name="New study").click()
+    expect(page.locator("#privacy .warning")).to_contain_text("ε = 1 in all, or 5 with the closed studies")
 
 
 def test_columns_that_share_bounds_share_an_axis(page, api):

@@ -127,6 +127,16 @@ def test_a_share_is_as_precise_as_its_forecast(page, api, draw):
 
 
 @pytest.mark.slow
+def test_a_curve_is_as_precise_as_its_forecast(page, api, draw):
+    ask(page, api, "A model", {"What to measure": "A curve", "Curve to": "50", "Privacy budget ε": "2"})
+    promised = forecast(page)
+    create(page)
+    feed(api, "s", draw.normal(50, 100, USERS).clip(0, 100), design=draw.uniform(0, 50, USERS))
+    reaches = [(each["ci_high"] - each["ci_low"]) / 2 for each in answered(page, api).values()]
+    assert np.median(reaches) == pytest.approx(promised, rel=0.2) and max(reaches) < 2 * promised
+
+
+@pytest.mark.slow
 def test_a_choice(page, api, draw):
     ask(page, api, "A choice", {"Choices": "light\ndark, very\n夜"})
     assert forecast(page) > 0

@@ -26,8 +26,10 @@ export const warning = (...text) => el("p", { class: "warning" }, text);
 
 export const fold = (title, ...children) => el("details", { class: "card" }, el("summary", {}, title), children);
 
-/** A label is isolated, so that one in a right-to-left script cannot reorder the sentence around it. */
-export const named = (label) => el("bdi", {}, label);
+const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\u{10800}-\u{10fff}\u{1e800}-\u{1efff}]/u;
+
+/** A label in a right-to-left script is isolated, or it would reorder the words and numbers around it. */
+export const named = (label) => (RIGHT_TO_LEFT.test(label) ? `\u2068${label}\u2069` : label);
 
 export const options = (entries) => entries.map(([value, text]) => el("option", { value }, text));
 

@@ -1,8 +1,9 @@
 // Every figure of a study, and what each could have missed.
 
-import { el, note, table } from "./dom.js";
+import { el, named, note, table } from "./dom.js";
 import { RELATIVE, count } from "./numbers.js";
 import { periodName } from "./periods.js";
+import { against } from "./words.js";
 
 const MOST_ROWS = 600;
 
@@ -10,7 +11,7 @@ export function footnote(view, each) {
   const { format } = view;
   const { capped, missed } = each;
   return missed && el("p", { class: "soft missed" }, [
-    each.base !== "value" && `${view.label(each.base)}: `,
+    view.caption(each.base) && `${view.caption(each.base)}: `,
     capped && [
       el("strong", {}, `Capped mean ${format.value(capped)}`),
       ` (${format.span(capped)}), with each user's average kept within ${format.range(capped.low, capped.high, capped)}. `,
@@ -21,7 +22,7 @@ export function footnote(view, each) {
 }
 
 function nameOf({ spec, result, label }, each) {
-  const group = each.isDifference ? `${each.group} against ${spec.baseline}` : each.group;
+  const group = each.isDifference ? against(each.group, spec) : named(each.group);
   return [label(each.base), group, spec.periods > 1 && periodName(spec, result.periods[each.period])].filter(Boolean).join(" · ");
 }
 

@@ -76,9 +76,11 @@ function loadInSight(rows, signal) {
   });
 }
 
-function describeDemand({ most_epsilon: most, default_cap: cap, warning: text }) {
-  if (text) return warning(text);
-  return note(`Open studies ask a device for at most ε = ${exact(most)} in all. An SDK spends up to ${exact(cap)} unless the app says otherwise.`);
+function describeDemand({ most_epsilon: most, most_epsilon_ever: ever, default_cap: cap, warning: text }) {
+  const spent = ever > most ? ` With the closed studies, a device has been asked for up to ε = ${exact(ever)}.` : "";
+  if (text) return warning(text, spent);
+  const asked = most ? `Open studies ask a device for at most ε = ${exact(most)} in all.` : "No study is open.";
+  return note(`${asked}${spent} An SDK spends up to ${exact(cap)} unless the app says otherwise.`);
 }
 
 export async function listPage({ show, signal, admin }) {

@@ -1,5 +1,7 @@
 // Numbers with their units, and with no more digits than their intervals deserve.
 
+import { named } from "./dom.js";
+
 export const count = (number) => number.toLocaleString("en");
 
 const minus = (text) => text.replace(/^-/, "−");
@@ -9,7 +11,7 @@ export const exact = (number, notation) => minus(number.toLocaleString("en", { m
 
 /** `reach` is how far the number could be out. */
 export function rounded(number, reach, options = {}) {
-  if (!(reach > 1e-9 && reach < 1e15)) return minus(number.toPrecision(4));
+  if (!(reach > 1e-9 && reach < 1e15)) return minus(String(+number.toPrecision(reach > 0 ? 4 : 10)));
   const digits = Math.max(0, -Math.floor(Math.log10(reach / 5)));
   const step = 10 ** Math.floor(Math.log10(reach / 50));
   const style = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative", ...options };
@@ -27,8 +29,8 @@ export function makeFormat({ unit, scale = 1, changeUnit = unit, reach = halfWid
   const doubt = (figure) => (isMoney && reach(figure) < 5 ? Math.min(reach(figure), 0.1) : scale * reach(figure));
   const bare = (number, figure) => rounded(scale * number, doubt(figure), style);
   const dress = (text) => {
-    if (isMoney) return text.replace(/^[+−]?/, (lead) => lead + unit);
-    return unit ? `${text}${unit === "%" ? "" : " "}${unit}` : text;
+    if (isMoney) return text.replace(/^[+−]?/, (lead) => lead + named(unit));
+    return unit ? `${text}${unit === "%" ? "" : " "}${named(unit)}` : text;
   };
   const short = (text) => (isSymbol ? dress(text) : text);
   const amount = (number, figure) => dress(bare(number, figure));

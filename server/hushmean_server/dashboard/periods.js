@@ -1,5 +1,7 @@
 // A series' periods, as dates in UTC.
 
+import { capital } from "./words.js";
+
 const DAY = { day: "numeric", month: "short" };
 const write = (time, parts) => new Date(time).toLocaleString("en-GB", { timeZone: "UTC", ...parts });
 
@@ -15,6 +17,13 @@ export function periodName(spec, { starts_at: start }) {
   const day = write(start, { ...DAY, year: "numeric" });
   return spec.period === "day" ? day : `the ${spec.period} from ${day}`;
 }
+
+/** The server's warnings number the periods from 0, and no page here does. */
+export const datePeriods = (warning, spec, periods) =>
+  warning.replace(/(^|, | and | in )period (\d+)(?=, | and |: )/g, (found, before, index) => {
+    const name = periods[index] && periodName(spec, periods[index]);
+    return name ? before + (before ? name : capital(name)) : found;
+  });
 
 export const during = (spec, period) => `${spec.period === "day" ? "On" : "In"} ${periodName(spec, period)}`;
 

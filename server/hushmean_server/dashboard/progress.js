@@ -1,6 +1,6 @@
 // How far a study has come, and how it is set up.
 
-import { el, note } from "./dom.js";
+import { el, named, note } from "./dom.js";
 import { boundsOf } from "./kinds/kind.js";
 import { kindOf } from "./kinds.js";
 import { count, exact } from "./numbers.js";
@@ -39,7 +39,7 @@ export function describeBounds(spec) {
   if (!spec.bounds) return null;
   const write = (index) => kindOf(spec).format(spec).limits(...boundsOf(spec, index));
   if (!Array.isArray(spec.bounds[0]) || spec.bounds.length === 1) return write(0);
-  return kindOf(spec).names(spec).map((name, index) => `${name} ${write(index)}`).join(", ");
+  return kindOf(spec).names(spec).map((name, index) => `${named(name)} ${write(index)}`).join(", ");
 }
 
 export function details({ study: { state, opening }, spec, kind, result: { reports } }) {

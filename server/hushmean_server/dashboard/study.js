@@ -4,9 +4,10 @@ import { answerFor } from "./answers.js";
 import { call, studyPath } from "./api.js";
 import { distributionChart } from "./charts/distribution.js";
 import { downloadCsv } from "./csv.js";
-import { el, fill, fold, note, options, warning } from "./dom.js";
+import { el, fill, fold, named, note, options, warning } from "./dom.js";
 import { allFigures, footnote } from "./figures.js";
 import { kindOf } from "./kinds.js";
+import { datePeriods } from "./periods.js";
 import { countReports, describeBounds, describeStudy, details, waiting } from "./progress.js";
 import { snippets } from "./snippets.js";
 import { makeView } from "./view.js";
@@ -79,7 +80,7 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     fill(sentence, isAnswered ? answer.sentence(view) : waiting(view));
     fill(plot, isAnswered && answer.chart(view, plot.clientWidth));
     fill(footnotes, isAnswered && answer.footnoted(view).map((each) => footnote(view, each)));
-    fill(warnings, isAnswered && result.warnings.map((text) => warning(text)));
+    fill(warnings, isAnswered && result.warnings.map((text) => warning(datePeriods(text, spec, result.periods))));
     fill(breakdown, isAnswered && answer.breakdown?.(view));
     fill(figures, everything.open && allFigures(view));
     const fitted = view.distributions.find((each) => !spec.columns || each.name === view.name);
@@ -101,7 +102,7 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
   code.open = !data[1].estimates.length;
   show(
     title,
-    el("div", { class: "row" }, el("h1", {}, el("bdi", {}, title), " ", pill), el("div", { class: "row" }, csv, admin && close)),
+    el("div", { class: "row" }, el("h1", {}, named(title), " ", pill), el("div", { class: "row" }, csv, admin && close)),
     note([describeStudy(spec), " · ", reports, bounds && ` · bounds ${bounds}`, ` · ε\u00a0=\u00a0${spec.epsilon}, ${strength(spec.epsilon)} privacy`]),
     problem,
     connection,

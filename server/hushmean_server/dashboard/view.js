@@ -1,5 +1,6 @@
 // An estimate document, sorted out for reading.
 
+import { named } from "./dom.js";
 import { kindOf } from "./kinds.js";
 
 /** Each estimate gains `base`, its name without the group, and `isDifference`. */
@@ -18,13 +19,15 @@ export function makeView(study, result, fitted = [], picked = {}) {
   const estimates = result.estimates.map((each) => classify(each, names));
   const latest = estimates.filter((each) => each.period === estimates.at(-1).period);
   const overall = latest.filter((each) => each.group == null);
+  const label = (name) => kind.label(named(name), spec);
   return {
-    study, spec, kind, names, result, estimates, latest, overall,
+    study, spec, kind, names, result, estimates, latest, overall, label,
     format: kind.format(spec),
     distributions: result.distribution ? [result.distribution] : fitted,
     name: picked.name ?? (overall.length ? kind.featured(overall).base : names[0]),
     group: picked.group,
-    label: (name) => kind.label(name, spec),
-    subject: (name) => kind.subject(name, spec),
+    subject: (name) => kind.subject(named(name), spec),
+    /** The label, unless the study has one figure and nobody named it. */
+    caption: (name) => (name === "value" && names.length === 1 && !spec.columns ? null : label(name)),
   };
 }

@@ -1,5 +1,6 @@
 // Ideas, in words for people.
 
+import { named } from "./dom.js";
 import { rounded } from "./numbers.js";
 
 export function describeState({ state, accepting }) {
@@ -9,6 +10,8 @@ export function describeState({ state, accepting }) {
 }
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+export const against = (arm, { baseline }) => `${named(arm)} against ${named(baseline)}`;
 
 export const strength = (epsilon) => (epsilon <= 1 ? "strong" : epsilon < 4 ? "moderate" : "weak");
 

@@ -3,8 +3,8 @@
 import { rowChart } from "../charts/rows.js";
 import { el, named, note } from "../dom.js";
 import { RELATIVE } from "../numbers.js";
-import { capital, direction } from "../words.js";
-import plain, { quoted, stress } from "./plain.js";
+import { against, capital, direction } from "../words.js";
+import plain, { quoted, stress, withheldGroups } from "./plain.js";
 
 const MOST_SENTENCES = 4;
 
@@ -35,7 +35,7 @@ export function compare(view, figure) {
 export const briefDifference = ({ format, spec }, figure) => ({
   figure: format.change.value(figure),
   interval: format.change.span(figure),
-  caption: `${figure.group} against ${spec.baseline}${direction(figure) ? "" : ", not clear"}`,
+  caption: `${against(figure.group, spec)}${direction(figure) ? "" : ", not clear"}`,
 });
 
 export const lookingNote = ({ study }) =>
@@ -71,9 +71,10 @@ export default {
         note(lookingNote(view)),
       ],
       arms.length > 0 && [
-        el("h3", {}, `${capital(view.subject(view.name))} in each arm`),
+        el("h3", {}, `${capital(view.subject(view.name))} in each arm${arms[0].capped ? ", capped" : ""}`),
         rowChart(rows(arms.map((each) => ({ ...each, ...each.capped }))), view.format),
       ],
+      withheldGroups(view, arms),
       capped && note(capped),
     ];
   },

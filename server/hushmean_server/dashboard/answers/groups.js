@@ -3,7 +3,7 @@
 import { rowChart } from "../charts/rows.js";
 import { el } from "../dom.js";
 import { capital } from "../words.js";
-import plain, { state } from "./plain.js";
+import plain, { state, withheldGroups } from "./plain.js";
 
 const everyone = (view) => view.overall.filter((each) => each.base === view.name);
 
@@ -20,6 +20,7 @@ export default {
     return [
       el("h3", {}, `${capital(view.subject(view.name))} in each group`),
       rowChart(rows, view.format),
+      withheldGroups(view, groups),
       view.names.length > 1 && [el("h3", {}, "Everyone"), plain.chart(view, width)],
     ];
   },

@@ -1,8 +1,11 @@
 // One figure, or one for each name.
 
-import { el, named } from "../dom.js";
+import { el, named, note } from "../dom.js";
+import { count } from "../numbers.js";
 import { during } from "../periods.js";
 import { capital } from "../words.js";
+
+const MOST_NAMED = 10;
 
 export const stress = (text) => el("strong", {}, text);
 
@@ -21,8 +24,15 @@ export function state({ spec, result, format, subject }, figure, among = null) {
 export const briefly = (view, figure) => ({
   figure: view.format.value(figure),
   interval: view.format.span(figure),
-  caption: figure.base === "value" && !view.spec.columns ? null : view.label(figure.base),
+  caption: view.caption(figure.base),
 });
+
+/** Names the groups that have no figure among `shown`, which a chart would drop without a word. */
+export function withheldGroups({ spec }, shown) {
+  const missing = spec.groups.filter((group) => !shown.some((each) => each.group === group));
+  const more = missing.length > MOST_NAMED ? ` and ${count(missing.length - MOST_NAMED)} more` : "";
+  return missing.length > 0 && note(`Withheld for too few reports: ${missing.slice(0, MOST_NAMED).map(named).join(", ")}${more}.`);
+}
 
 export default {
   brief: (view) => briefly(view, view.kind.featured(view.overall)),

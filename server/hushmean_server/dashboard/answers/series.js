@@ -4,7 +4,7 @@ import { lineChart, sparkline } from "../charts/lines.js";
 import { el, note, table } from "../dom.js";
 import { count } from "../numbers.js";
 import { during, periodName, periodNoun, periodTick } from "../periods.js";
-import { capital, direction } from "../words.js";
+import { against, capital, direction } from "../words.js";
 import { briefDifference, compare, lookingNote, safely } from "./arms.js";
 import { briefly, quoted, state, stress, within } from "./plain.js";
 
@@ -14,7 +14,7 @@ const MOST_LINES = 6;
 function listTracks({ groups, baseline }) {
   const arms = baseline ? groups.filter((group) => group !== baseline) : [];
   return [
-    ...arms.map((group) => ({ group, isDifference: true, label: `${group} against ${baseline}` })),
+    ...arms.map((group) => ({ group, isDifference: true, label: against(group, { baseline }) })),
     { group: null, isDifference: false, label: "Everyone" },
     ...(groups ?? []).map((group) => ({ group, isDifference: false, label: group })),
   ];

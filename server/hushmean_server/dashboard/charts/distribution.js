@@ -32,7 +32,14 @@ export function distributionChart({ spec, kind, format }, { at, shares, ci_low, 
   const points = [interpolate(all, low), ...all.filter((each) => low < each.x && each.x < high), interpolate(all, high)];
   const { x, y, top, bottom, draw } = frame({ width, across: [low, high], up: [0, 1], xTick: format.tick, yTick: PERCENT.tick, xUnit: format.axisUnit });
 
-  function drawMark({ label, figure, share }) {
+  /** Where ranks are close, as 90, 95 and 99 are, their labels step down below all of their lines. */
+  function labelLevel(index) {
+    const { share = 0 } = marks[index];
+    if (share <= 0.15) return y(share || 0.08) - 12;
+    return share - marks[index - 1]?.share < 0.08 ? Math.min(labelLevel(index - 1) + 16, bottom - 4) : y(share) + 22;
+  }
+
+  function drawMark({ label, figure, share }, index) {
     const [from, to, centre] = [x(Math.max(figure.ci_low, low)), x(Math.min(figure.ci_high, high)), x(figure.value)];
     const level = y(share ?? 0.08);
     const fits = (text) => centre + 10 + BOLD_LETTER * text.length < width;
@@ -42,7 +49,7 @@ export function distributionChart({ spec, kind, format }, { at, shares, ci_low, 
       svg("line", { class: "drop", x1: centre, x2: centre, y1: share == null ? top : level, y2: bottom }),
       svg("line", { class: "trace", x1: from, x2: to, y1: level, y2: level }),
       svg("circle", { class: "point", cx: centre, cy: level, r: 6, "data-name": figure.name, "data-value": figure.value }),
-      svg("text", { class: "name", x: centre + (onLeft ? -10 : 10), y: level + (share > 0.15 ? 22 : -12), "text-anchor": onLeft ? "end" : "start" },
+      svg("text", { class: "name", x: centre + (onLeft ? -10 : 10), y: labelLevel(index), "text-anchor": onLeft ? "end" : "start" },
         marks.length <= (width < 500 ? 1 : 4) && fits(full) ? full : label),
     ]);
   }

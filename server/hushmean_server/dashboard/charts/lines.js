@@ -5,6 +5,8 @@ import { exact } from "../numbers.js";
 import { extent, longest, scale } from "./scale.js";
 
 const LETTER = 7;
+/** In pixels, to each side of a point that has no neighbour. */
+const LONE_BAND = 8;
 const MOST_DOTS = 60;
 
 const join = (points, x, y, key) => points.map((each) => `${x(each.x)},${y(each[key])}`);
@@ -14,11 +16,11 @@ export const trace = (points, x, y) => svg("polyline", { class: "trace", points:
 export const band = (points, x, y) =>
   svg("polygon", { class: "band", points: [...join(points, x, y, "ci_high"), ...join(points, x, y, "ci_low").reverse()].join(" ") });
 
-/** Stretches of whole steps with none missing, so that no line is drawn across a gap. */
+/** Stretches with no step missing, so that no line is drawn across a gap. A point's `step` is its `x`, unless set. */
 function runs(points) {
-  const found = [];
+  const [found, step] = [[], (each) => each.step ?? each.x];
   for (const each of points) {
-    if (found.at(-1)?.at(-1).x === each.x - 1) found.at(-1).push(each);
+    if (found.length && step(found.at(-1).at(-1)) === step(each) - 1) found.at(-1).push(each);
     else found.push([each]);
   }
   return found;
@@ -33,7 +35,7 @@ export function frame({ width, across, up, xTick = exact, yTick, xUnit, yUnit, s
   const [left, right] = [16 + LETTER * longest(levels, yTick), width - 4];
   const x = scale(across, left, right);
   const text = (content, at, level, anchor = "middle") => svg("text", { x: at, y: level, "text-anchor": anchor }, content);
-  const below = (content, at, level) => text(content, Math.min(at, width - (LETTER * content.length) / 2), level);
+  const below = (content, at, level) => text(content, Math.min(at, width - 2 - (LETTER * content.length) / 2), level);
 
   function stepLabels() {
     const every = Math.ceil((steps.length * (LETTER * steps[0][0].length + 18)) / (right - left));
@@ -65,8 +67,8 @@ export function lineChart(label, lines, { width, format, describe, steps, includ
   const { x, y, top, bottom, draw } = frame({ width, across, up: extent(all, including), yTick: format.tick, yUnit: format.axisUnit, steps });
 
   const drawLine = ({ points, faint }, index) =>
-    svg("g", { class: `line-${index}${faint ? " faint" : ""}` }, (steps ? runs(points) : [points]).map((run) => [
-      band(run.length > 1 || !steps ? run : [-0.15, 0.15].map((offset) => ({ ...run[0], x: run[0].x + offset })), x, y),
+    svg("g", { class: `line-${index}${faint ? " faint" : ""}` }, runs(points).map((run) => [
+      run.length > 1 ? band(run, x, y) : band([-1, 1].map((side) => ({ ...run[0], x: x(run[0].x) + side * LONE_BAND })), Number, y),
       trace(run, x, y),
       run.map((each) => svg("circle", {
         class: "point", cx: x(each.x), cy: y(each.value), r: places.length > MOST_DOTS && run.length > 1 ? 0 : 4,

@@ -27,7 +27,7 @@ export function buildFields() {
       el("label", {}, el("input", { type: "radio", name: "question", value: index, checked: index === 0 }), el("strong", {}, title), el("small", {}, example)))),
     choice("What to measure", "kind", {}),
     together(
-      field("Title", "title", { maxlength: 100, placeholder: "Page load time" }, "As people will see it here."),
+      field("Title", "title", { maxlength: 100, placeholder: "Page load time" }, "Public, like every setting here: devices read them all."),
       field("Name", "name", { required: true, pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]{0,63}" }, "For your code: letters, digits, dots and dashes."),
     ),
     together(

@@ -15,13 +15,13 @@ const IGNORED = ["name", "title", "unit"];
 /** The request with what its answer would mean, or a sentence on why there can be none. */
 function plan(form, spec, guess) {
   const kind = kindOf(spec);
-  if (!kind.forecast) return "There is no forecast for this. Try hushmean simulate on data of your own.";
   const unfit = [...form.elements].find((each) => !IGNORED.includes(each.name) && each.willValidate && !each.validity.valid);
   if (unfit) return `Fill in “${unfit.labels[0].textContent}” to see it.`;
-  const { request, assumes } = kind.forecast(spec, guess);
+  const { request, assumes, heard = 1 } = kind.forecast(spec, guess) ?? {};
+  if (!request) return "There is no forecast for this. Try hushmean simulate on data of your own.";
   if (request.bounds && !(request.bounds[0] < request.bounds[1])) return "The lowest value must be below the highest.";
   const { epsilon, method, tau, noise, periods, sample, groups, baseline } = spec;
-  const users = Math.ceil(spec.expected_users / (groups && !baseline ? groups.length : 1));
+  const users = Math.ceil((heard * spec.expected_users) / (groups && !baseline ? groups.length : 1));
   const parts = [
     baseline ? "the difference between two arms of equal size" : groups && "each group, with groups of equal size",
     periods > 1 && `each ${periodNoun(spec)}`,

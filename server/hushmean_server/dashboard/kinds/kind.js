@@ -43,7 +43,7 @@ export const defaults = {
 
   /** The arguments of `record` in a snippet. */
   example: (spec) => ({ value: middle(spec) }),
-  /** From a spec and a guess: its part of a forecast `request`, and what that `assumes`. */
+  /** From a spec and a guess: its part of a forecast `request`, what that `assumes`, and the share `heard` for a figure. */
   forecast: null,
   /** Which guess the form asks for: "spread", "rate" or none. */
   guess: null,
@@ -54,13 +54,13 @@ export function axisByBounds(name, spec) {
   return String(boundsOf(spec, this.names(spec).indexOf(name)));
 }
 
-/** A forecast's terms for numbers. With no guess, the spread is `widest` times the range, which fills it. */
-export function forecastNumbers(spec, spread, widest) {
+/** A forecast's terms for numbers. With no guess, the spread is the range. Even that is not the worst case. */
+export function forecastNumbers(spec, spread) {
   const [low, high] = boundsOf(spec);
   return {
-    request: { bounds: [low, high], spread: spread ?? widest * (high - low) },
+    request: { bounds: [low, high], spread: spread ?? high - low },
     assumes: spread == null
-      ? "if values fill the whole range. Most do not: guess their spread for a closer figure"
+      ? "if values fill the whole range. Most do not: guess their spread for a closer figure. A few far users widen it"
       : "if values are bell-shaped with that spread. Long tails widen it",
   };
 }

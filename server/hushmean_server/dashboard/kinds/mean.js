@@ -22,7 +22,7 @@ export default {
 
   guess: "spread",
   forecast(spec, spread) {
-    const { request, assumes } = forecastNumbers(spec, spread, 1);
+    const { request, assumes } = forecastNumbers(spec, spread);
     return { request: { ...request, columns: spec.columns?.length }, assumes };
   },
 };

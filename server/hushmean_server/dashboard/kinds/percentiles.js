@@ -3,7 +3,7 @@
 import { distributionChart } from "../charts/distribution.js";
 import { makeFormat } from "../numbers.js";
 import { capital } from "../words.js";
-import { forecastNumbers } from "./kind.js";
+import { boundsOf } from "./kind.js";
 
 const ENDINGS = { one: "st", two: "nd", few: "rd", other: "th" };
 const ordinals = new Intl.PluralRules("en", { type: "ordinal" });
@@ -36,7 +36,11 @@ export default {
 
   guess: "spread",
   forecast(spec, spread) {
-    const { request, assumes } = forecastNumbers(spec, spread, 1 / 6);
-    return { request: { ...request, kind: "percentiles", percentiles: spec.percentiles }, assumes: `of the least precise percentile, ${assumes}` };
+    const [low, high] = boundsOf(spec);
+    const shape = `bell-shaped ${spread == null ? "across the range" : "with that spread"}`;
+    return {
+      request: { kind: "percentiles", percentiles: spec.percentiles, bounds: [low, high], spread: spread ?? (high - low) / 6 },
+      assumes: `of the least precise percentile, if values are ${shape}. Where they thin out, as in a long tail, it can be several times as wide`,
+    };
   },
 };

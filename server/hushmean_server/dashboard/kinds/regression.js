@@ -18,7 +18,7 @@ export default {
 
   guess: "spread",
   forecast(spec, spread) {
-    const { request, assumes } = forecastNumbers(spec, spread, 1);
+    const { request, assumes } = forecastNumbers(spec, spread);
     // One more part of the users tells how many have a fit.
     return { request: { ...request, columns: spec.columns.length + 2 }, assumes: `if every user has enough rows for a fit, and ${assumes}` };
   },
