@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from hushmean.protocol.broadcast import Study
@@ -20,6 +20,7 @@ from hushmean_client.state_file import StateError
 from hushmean_client.transport import Request
 
 _LONGEST_REASON = 500
+_GONE = Verdict(Outcome.QUEUED, "the server has no study of this name now; the report is kept")
 
 
 @dataclass
@@ -27,6 +28,8 @@ class _Sweep:
     """What the studies of one sync share."""
 
     catalogue: Catalogue | None = None
+    prices: dict[str, float] = field(default_factory=dict)
+    """The ε of each study that the server has described."""
     held: Fraction = Fraction(0)
     """The ε that the studies so far are still to spend. Without it, the first to open would take all."""
     backed_off: Verdict | None = None
@@ -72,6 +75,8 @@ class Conversation:
         was_closed = self._database.is_closed
         try:
             verdict = yield from self._take_turn(name, sweep)
+            if sweep.catalogue and _may_go_on(verdict):
+                sweep.held += self._respondent.measure_claim(name, sweep.prices.get(name, 0.0), sweep.held)
         except StateError as error:
             # Nothing is wrong with the file if this sync interrupted a call, or `close` interrupted it.
             if was_closed or not (self._database.is_interrupted or self._database.is_closed):
@@ -94,9 +99,8 @@ class Conversation:
             study = yield from (sweep.catalogue.find if sweep.catalogue else fetch_study)(name)
             if isinstance(study, Verdict):
                 return study
+            sweep.prices[name] = study.spec.epsilon
             step = self._answer(study, sweep.held)
-            if sweep.catalogue and _has_more_to_spend(step):
-                sweep.held += self._respondent.measure_claim(study, sweep.held)
         if isinstance(step, Verdict):
             return step
         return (yield from self._deliver(step, sweep, again))
@@ -121,7 +125,7 @@ class Conversation:
     def _deliver(self, entry: LedgerEntry, sweep: _Sweep, again: bool) -> Steps[Verdict]:
         reply = yield Request(f"/v1/studies/{entry.study}/reports", body=entry.report)
         if denies_study(reply):
-            return Verdict(Outcome.QUEUED, "the server has no study of this name now; the report is kept")
+            return _GONE
         try:
             [result] = Results.model_validate_json(reply.body if reply.status == 200 else b"").results
         except ValueError:
@@ -138,7 +142,5 @@ class Conversation:
         return Verdict(Outcome.REFUSED, f"the server rejected the report: {result.reason}")
 
 
-def _has_more_to_spend(step: Verdict | LedgerEntry) -> bool:
-    if isinstance(step, LedgerEntry):
-        return not step.final
-    return step.outcome in (Outcome.WAITING, Outcome.QUEUED)
+def _may_go_on(verdict: Verdict) -> bool:
+    return verdict.outcome not in (Outcome.DONE, Outcome.REFUSED) and verdict != _GONE

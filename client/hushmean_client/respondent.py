@@ -12,7 +12,6 @@ from hushmean.methods.questions import BroadcastError
 from hushmean.protocol.broadcast import Study
 from hushmean_client import dating, ledger, periods, studies, summaries
 from hushmean_client.assignment import Assignment
-from hushmean_client.budget import total_spent
 from hushmean_client.device import Device, is_opted_out
 from hushmean_client.holding import check_shape, count_held
 from hushmean_client.ledger import LedgerEntry
@@ -41,14 +40,16 @@ class Respondent:
             step = self._charge(connection, study, now, enrolment, held)
         return self._fulfil(step)
 
-    def measure_claim(self, study: Study, held: Fraction) -> Fraction:
-        """The ε to hold for a study that is still to be answered. None is held if it could never be paid."""
+    def measure_claim(self, study: str, price: float, held: Fraction) -> Fraction:
+        """The ε to hold for what is left of a study. None is held if it could never be paid."""
         with self._database.transaction() as connection:
             entries = ledger.read_entries(connection)
-        rest = exact(study.spec.epsilon) - total_spent(each for each in entries if each.study == study.name)
+        own = [entry for entry in entries if entry.study == study]
+        if any(entry.final for entry in own):
+            return Fraction(0)
+        rest = own[0].epsilon if own else exact(price)  # Round 2 costs what round 1 did.
         lasting = replace(self._budget, per_period=None)
-        is_payable = rest > 0 and not lasting.object_to(study.name, rest, entries, self._now(), held)
-        return rest if is_payable else Fraction(0)
+        return Fraction(0) if lasting.object_to(study, rest, entries, self._now(), held) else rest
 
     def settle(self, entry: LedgerEntry, status: ledger.Status) -> None:
         with self._database.transaction() as connection:

@@ -9,10 +9,11 @@ import pytest
 from hushmean.schema.terms import SLOTS
 from hushmean_client import Client, Outcome, PeriodCap
 from tests.support.builders import PAPER, locating, measuring
-from tests.support.mock_server import MockCatalogue, MockServer
+from tests.support.mock_server import MockCatalogue, MockServer, unreachable
 from tests.support.stats import assert_rate
 
 FIFTEEN = [f"s{index:02}" for index in range(15)]
+GONE = {"title": "Not Found", "status": 404, "detail": "there is no study of this name"}
 
 
 def share(name="s", **fields):
@@ -153,3 +154,41 @@ def test_a_half_answered_study_keeps_the_rest_of_its_cost():
         assert client.sync_all() == {second: "waiting", first: "refused"}
         server.put(measuring(name=second, **PAPER))
         assert client.sync_all()[second] is Outcome.SENT
+
+
+@pytest.mark.parametrize(
+    ("reply", "outcomes"),
+    [
+        (MockServer(None).on_report, ["sent", "refused"]),
+        (unreachable, ["queued", "refused"]),
+        (lambda: httpx.Response(404, json=GONE), ["queued", "queued"]),
+    ],
+    ids=["delivered", "still queued", "deleted"],
+)
+def test_a_queued_first_report_keeps_the_rest_of_its_cost_while_its_study_lasts(reply, outcomes):
+    server = MockCatalogue()
+    with server.client(max_epsilon=1.5) as client:
+        first, second = line_up(client, 2)
+        server.put(locating(name=first, **PAPER), share(second))
+        server.on_report = unreachable
+        assert client.sync_all() == {first: "queued", second: "refused"}
+        server.on_report = reply
+        assert list(client.sync_all().values()) == outcomes
+        assert client.spent() == (0.5 if outcomes[1] == "refused" else 1.5)
+
+
+def test_a_study_whose_round_1_has_just_ended_holds_nothing_against_itself_or_the_next():
+    server = MockCatalogue()
+    accept = server.on_report
+
+    def end_round_1():
+        server.on_report = accept
+        server.put(measuring(name=first, **PAPER))
+        return httpx.Response(200, json={"results": [{"status": "rejected", "code": "wrong_round"}]})
+
+    for cap, outcome in ((1, "refused"), (2, "sent")):
+        with server.client(max_epsilon=cap) as client:
+            first, second = line_up(client, 2)
+            server.put(locating(name=first, **PAPER), share(second))
+            server.on_report = end_round_1
+            assert client.sync_all() == {first: "sent", second: outcome}
