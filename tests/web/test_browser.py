@@ -197,6 +197,10 @@ def test_global_privacy_control(profile, open_tab, server):
         "",
         "{ const own = fetch; window.fetch = (url, init) => own(url + '?u=7', init) }",
         "window.fetch = new Proxy(fetch, { apply: (own, _, [url, init]) => own(url + '?u=7', init) })",
+        # As Sentry and zone.js do, this one has its wrapper print as the browser's own.
+        """const own = fetch, print = Function.prototype.toString;
+        window.fetch = (url, init) => own(url + '?u=7', init);
+        Function.prototype.toString = function () { return print.call(this === fetch ? own : this) }""",
     ],
 )
 def test_a_request_names_nobody(profile, open_tab, server, site, tracer):

@@ -49,8 +49,11 @@ export function connect(
     let frame: HTMLIFrameElement | undefined;
     let timer: ReturnType<typeof setTimeout> | undefined;
     try {
-      frame = fetch ? undefined : openCleanFrame();
-      const response = (fetch ?? frame?.contentWindow?.fetch ?? globalThis.fetch)(
+      // Tracing libraries wrap the page's `fetch` to add headers that name the user, and some make the wrapper
+      // look like the original. A new frame has the browser's own, and the request stays the page's.
+      if (!fetch) frame = host.document?.head.appendChild(document.createElement("iframe"));
+      const response = (fetch ?? frame?.contentWindow?.fetch ?? globalThis.fetch).call(
+        globalThis,
         `${url.origin}${url.pathname.replace(/\/+$/, "")}/v1/${path}${url.search}`,
         {
           // A string goes as text/plain, which needs no preflight. `keepalive` lets it outlast the page.
@@ -75,15 +78,6 @@ export function connect(
       frame?.remove();
     }
   };
-}
-
-/** Tracing libraries wrap the page's `fetch` to add headers that name the user. A new frame has the browser's. */
-function openCleanFrame(): HTMLIFrameElement | undefined {
-  const { document } = host;
-  if (!document || /^function fetch\(\) \{\s+\[native code\]/.test(Function.prototype.toString.call(fetch))) {
-    return undefined;
-  }
-  return document.head.appendChild(document.createElement("iframe"));
 }
 
 async function read({ status, headers, body }: Response): Promise<Reply> {
