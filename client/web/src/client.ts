@@ -83,9 +83,9 @@ export class Client {
     checkName(study);
     const [summary, now] = [summarise(value, options), this.#setting.now()];
     if (!summary || this.#device.isSignalled()) return true;
-    this.#device.edit({ study, summary: { ...summary, first: now, last: now } });
     const fitted = await this.#device.transact(
       (state) => state.optedOut || fits(recall(state, study), summary),
+      { study, summary: { ...summary, first: now, last: now } },
     );
     demand(fitted !== false, "the records do not fit the study's earlier type, columns, group or at");
     return !!fitted;
@@ -155,8 +155,7 @@ export class Client {
   }
 
   async #edit(edit: Edit): Promise<boolean> {
-    this.#device.edit(edit);
-    return !!(await this.#device.transact(() => true));
+    return !!(await this.#device.transact(() => true, edit));
   }
 
   #syncAll(): Promise<(Verdict & { study: string })[]> {

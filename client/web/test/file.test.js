@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
+import { mkdirSync } from "node:fs";
 import { mkdir, readFile, stat, writeFile } from "node:fs/promises";
 import { test } from "node:test";
 import { promisify } from "node:util";
@@ -83,6 +84,16 @@ test("an opt-out made while the state cannot be used takes effect when it can", 
   assert.match(client.reason(), /ENOENT/);
   await mkdir(folder);
   assert.deepEqual([await client.isOptedOut(), client.reason()], [true, null]);
+});
+
+test("one failed write loses no other call's observation", async (t) => {
+  const folder = await statePath(t);
+  const state = `${folder}/state.json`;
+  const client = new MockServer().client({ state });
+  const first = client.record("s", 1).finally(() => mkdirSync(folder));
+  void client.spent(); // So that the folder is there in time for the next.
+  assert.deepEqual(await Promise.all([first, client.record("s", 2)]), [false, true]);
+  assert.deepEqual((await readState(state)).studies[0].summary?.means, [2]);
 });
 
 test("opting out leaves no value in the file", async (t) => {

@@ -80,8 +80,10 @@ test("a device has one slot for all studies, and a study's slots cannot change",
   const outcomes = await client.syncAll();
   assert.deepEqual(Object.values(outcomes).sort(), [...Array(63).fill("done"), "sent"]);
   const left = names.find((name) => outcomes[name] === "done");
-  server.studies = [sampled(left, [...names.keys()])];
-  assert.deepEqual([await client.sync(left), server.bodies.length], ["refused", 1]);
+  for (const changed of [sampled(left, [...names.keys()]), study("adaptive-mean", { name: left })]) {
+    server.studies = [changed];
+    assert.deepEqual([await client.sync(left), server.bodies.length], ["refused", 1]);
+  }
 });
 
 test("polls do not show when a device that drew its period records or forgets", async () => {

@@ -5,7 +5,7 @@ import { refused, type Verdict } from "../outcome.js";
 import { inIndexedDb } from "../storage/indexed-db.js";
 import { openJournal } from "../storage/journal.js";
 import { inMemory, type Store } from "../storage/store.js";
-import { erase } from "./edits.js";
+import { type Edit, erase } from "./edits.js";
 import { deserialise, serialise, type State } from "./state.js";
 
 export type Device = ReturnType<typeof openDevice>;
@@ -31,9 +31,13 @@ export function openDevice(
   /** Whether Global Privacy Control opts the user out. It is not stored, so it ends with the signal. */
   const isSignalled = (): boolean => !ignoresSignal && !!host.navigator?.globalPrivacyControl;
 
-  /** Resolves once the result is on disk, or with null if the state cannot be used. */
-  const transact = <T>(action: (state: State) => T) =>
-    (idle = idle.then(async () => {
+  /**
+   * Resolves once the result is on disk, or with null if the state cannot be used. The edit comes before the
+   * action, and outlasts the page from the moment of this call.
+   */
+  function transact<T>(action: (state: State) => T, edit?: Edit) {
+    if (edit) journal.add(edit);
+    return (idle = idle.then(async () => {
       let result!: T;
       let finish!: () => void;
       try {
@@ -45,7 +49,8 @@ export function openDevice(
           return serialise(state);
         });
       } catch (error) {
-        journal.dropRecords();
+        // Records must not pile up, but an opt-out must still take effect if the state comes back.
+        if (edit?.summary) journal.drop(edit);
         failure = `storage cannot be used: ${messageOf(error)}`;
         return null;
       }
@@ -53,6 +58,7 @@ export function openDevice(
       failure = undefined;
       return result;
     })) as Promise<T | null>;
+  }
 
   /** A step of a sync, which happens only if the state can be used and the user has not opted out. */
   const decide = async <T>(action: (state: State) => T): Promise<T | Verdict> =>
@@ -64,8 +70,6 @@ export function openDevice(
 
   return {
     key,
-    /** The edit outlasts the page from the moment of this call. The next transaction applies it. */
-    edit: journal.add,
     transact,
     decide,
     isSignalled,

@@ -67,10 +67,9 @@ export function openJournal(name: string | undefined) {
     };
   }
 
-  /** After a failed transaction. An opt-out must still take effect if the state comes back. */
-  function dropRecords(): void {
-    unwritten = unwritten.filter((edit) => !edit.summary);
+  function drop(edit: Edit): void {
+    unwritten = unwritten.filter((each) => each !== edit);
   }
 
-  return { add, drain, dropRecords, readMark };
+  return { add, drain, drop, readMark };
 }
