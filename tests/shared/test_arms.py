@@ -55,6 +55,15 @@ def test_each_arm_gets_its_difference_from_the_baseline(method, centre):
     assert overall.std_error < 0.25 and not document.warnings
 
 
+@pytest.mark.parametrize("fields", [SHARE, {"bounds": [0, 1]}], ids=["share", "mean"])
+def test_a_difference_stays_within_what_the_caps_allow(fields):
+    draw = two_arms(300, lambda random, arms: random.integers(2, size=len(arms)).astype(float))
+    [document] = run_trials(draw, 1, epsilon=0.01, **ARMS, **fields)
+    difference = document.estimates[-1]
+    assert -1 <= difference.anytime_low <= difference.ci_low <= difference.value
+    assert difference.value <= difference.ci_high <= difference.anytime_high <= 1
+
+
 def test_few_groups_without_a_baseline_are_pointed_to_it():
     [document] = run_trials(shifted(2000), 1, bounds=[0, 120], groups=["new", "old"])
     [warning] = document.warnings

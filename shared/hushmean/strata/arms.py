@@ -50,16 +50,19 @@ def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Fi
     if caps and (caps.low, caps.high) not in spec.spread_bounds(1):
         low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))
         missed = f"Values are capped at {low} and {high}, so a difference beyond those does not count."
+    most = caps.high - caps.low if caps else math.inf if spec.bounds else 1.0
+    once = figures(band, (-most, most))
+    always = figures(band.widened(stretch * band.below, stretch * band.above), (-most, most))
     estimate = Estimate(
         name=name,
         std_error=band.std_error,
-        **figures(band),
+        **once,
         group=group,
         reports=reports,
-        anytime_low=band.value - stretch * band.below,
-        anytime_high=band.value + stretch * band.above,
+        anytime_low=always["ci_low"],
+        anytime_high=always["ci_high"],
         relative=relative,
-        capped=caps and Capped(low=caps.low, high=caps.high, **figures(band)),
+        capped=caps and Capped(low=caps.low, high=caps.high, **once),
         missed=missed,
     )
     return Finding(estimate, band)
