@@ -24,6 +24,8 @@ class Percentiles(Kind):
     def check(self, spec: Terms) -> None:
         if not spec.percentiles:
             raise ValueError("kind 'percentiles' needs them listed in percentiles, such as [50, 90]")
+        if 0.5 <= max(spec.percentiles) < 1:
+            raise ValueError("percentiles run from 0 to 100: write 50 for the median, not 0.5")
 
     def ranks(self, spec: Terms) -> list[float]:
         return [percentile / 100 for percentile in sorted(spec.percentiles or ())]

@@ -15,9 +15,20 @@ def explain(errors: Sequence[Mapping[str, Any]]) -> str:
     errors = [error for error in errors if not (error["type"] == "too_short" and error["loc"] in parents)]
     causes = []
     for error in errors[:_MOST_CAUSES]:
-        place = ".".join(str(step) for step in error["loc"] if step not in _UNION_TAGS)[:_LONGEST_PLACE]
-        message = error["msg"].removeprefix("Value error, ")
+        steps, message = _reword(error)
+        place = ".".join(str(step) for step in steps if step not in _UNION_TAGS)[:_LONGEST_PLACE]
         causes.append(f"{place}: {message}" if place else message)
+    causes = list(dict.fromkeys(causes))
     if len(errors) > _MOST_CAUSES:
         causes.append(f"and {len(errors) - _MOST_CAUSES} more")
     return "; ".join(causes)
+
+
+def _reword(error: Mapping[str, Any]) -> tuple[Sequence[str | int], str]:
+    """Where the error is and what it says, without Python's words for things."""
+    steps, message = error["loc"], error["msg"].removeprefix("Value error, ")
+    if error["type"] == "missing" and steps and isinstance(steps[-1], int):
+        return steps[:-1], "needs two numbers, the low end and the high"
+    if error["type"] == "extra_forbidden":
+        return steps, "there is no such field; check its spelling"
+    return steps, message.replace("Tuple ", "List ").replace("tuple", "list").replace(" after validation", "")
