@@ -23,7 +23,7 @@ from hushmean_cli.devices import Diary
 from hushmean_cli.files import Panel, ReadOptions, file_options, read_panel, report_skipped
 from hushmean_cli.options import PERIOD_METAVAR, Command, read_period, spec_fields, spec_options
 from hushmean_cli.roles import Roles
-from hushmean_cli.timeline import read_timeline
+from hushmean_cli.timeline import count_from_first_day, read_timeline
 
 _MOST_WEIGHTED_ROWS = 5000
 
@@ -193,6 +193,8 @@ def with_experiment(command: Command) -> Command:
             dates=roles.dates,
             options=read_options,
         )
+        if not roles.period:
+            panel = count_from_first_day(panel, roles.dates)
         report_skipped(panel)
         if "baseline" in fields and fields["baseline"] not in (arms := panel.labels[roles.group or ""].names):
             raise InputError(

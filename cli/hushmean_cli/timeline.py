@@ -1,6 +1,7 @@
-"""From a file's column of periods or dates to a series' calendar."""
+"""From a file's periods or dates to a series' calendar, or to days for a line or a curve."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -12,7 +13,9 @@ from hushmean.schema.terms import MAX_PERIODS
 from hushmean_cli.files import Panel
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DAY = 86_400
+_DAY = timedelta(days=1)
+# A year clear of the limits, which leaves room to round to a period.
+_USABLE_DAYS = range(365, (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH).days)
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,21 @@ def read_timeline(panel: Panel, column: str, every: str | int | None) -> Timelin
     if column in panel.dated:
         if every is None:
             raise InputError(f"column {column!r} holds dates, so add --every day, week or month")
-        return _cut_dates(column, np.round(cells * _DAY, 3), every)
+        return _cut_dates(column, cells, every)
     if len(wrong := cells[(cells < 0) | (cells >= MAX_PERIODS) | (cells % 1 != 0)]):
         raise InputError(
             f"column {column!r} holds {wrong[0]:.15g}, but --period takes whole numbers from 0 to "
             f"{MAX_PERIODS - 1}, or dates such as 2024-01-31 with --every"
         )
     return Timeline(cells.astype(np.int64), every or "day", None)
+
+
+def count_from_first_day(panel: Panel, columns: Iterable[str]) -> Panel:
+    """An intercept in 1970 would mean nothing, and lie far outside any sensible bounds."""
+    origins = {name: np.floor(panel.numbers[name].min()) for name in columns if name in panel.dated}
+    moved = {name: panel.numbers[name] - origin for name, origin in origins.items()}
+    notes = [f"read the dates in {name!r} as days since {_spell(day)} UTC" for name, day in origins.items()]
+    return replace(panel, numbers=panel.numbers | moved, notes=(*panel.notes, *notes))
 
 
 def latest_opening(period: str | int, periods: int) -> datetime:
@@ -51,9 +62,15 @@ def latest_opening(period: str | int, periods: int) -> datetime:
         raise InputError("the series would be thousands of years long; shorten --every") from None
 
 
-def _cut_dates(column: str, seconds: Floats, every: str | int) -> Timeline:
-    first, last = (_EPOCH + timedelta(seconds=float(each)) for each in (seconds.min(), seconds.max()))
-    if first.year <= 1970 or (opens_at := _round_down(first, every)).year <= 1970:
+def _cut_dates(column: str, days: Floats, every: str | int) -> Timeline:
+    ends = float(days.min()), float(days.max())
+    if strays := [day for day in ends if int(day) not in _USABLE_DAYS]:
+        raise InputError(
+            f"column {column!r} holds {_spell(strays[0])}, but a series lies between 1971 and 9998: "
+            "empty the cell if it stands for no date"
+        )
+    first, last = (_EPOCH + day * _DAY for day in ends)
+    if (opens_at := _round_down(first, every)).year <= 1970:
         raise InputError(f"column {column!r} starts on {first.date()}, but a series opens after 1970")
     calendar = Calendar(opens_at, every, MAX_PERIODS)
     try:
@@ -65,8 +82,14 @@ def _cut_dates(column: str, seconds: Floats, every: str | int) -> Timeline:
             f"column {column!r} runs from {first.date()} to {last.date()}, which is over {MAX_PERIODS} "
             "periods; lengthen --every, or use fewer rows"
         )
-    starts = [calendar.start_of(index).timestamp() for index in range(count)]
-    return Timeline(np.searchsorted(starts, seconds, side="right") - 1, every, opens_at)
+    # Divided as the reader divides, so that a time on a boundary is rounded as the boundary is.
+    starts = [(calendar.start_of(index) - _EPOCH) / _DAY for index in range(1, count)]
+    return Timeline(np.searchsorted(starts, days, side="right"), every, opens_at)
+
+
+def _spell(day: float) -> str:
+    """Unlike `datetime`, numpy can go past the years 1 and 9999, as a zone's offset does."""
+    return str(np.datetime64(int(day // 1), "D"))
 
 
 def _round_down(time: datetime, period: str | int) -> datetime:

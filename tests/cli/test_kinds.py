@@ -17,6 +17,7 @@ from hushmean_cli.export import estimates_as_csv
 from hushmean_cli.files import read_panel
 from hushmean_cli.gallery import store_gallery
 from hushmean_cli.output import print_estimates
+from hushmean_cli.timeline import read_timeline
 from tests.support.servers import TOKEN
 
 BOUNDS = ["--bounds", 0, 100]
@@ -70,6 +71,33 @@ def test_dates_fall_into_calendar_periods(simulate, every, opens, held):
     result = json.loads(simulate("y", *BOUNDS, "--period", "day", "--every", every, "--json"))
     assert list(result["truth"]) == [f"value@{period}" for period in held]
     assert result["trials"][0]["periods"][0]["starts_at"] == f"{opens}T00:00:00Z"
+
+
+def test_a_period_holds_its_first_and_last_microsecond(tmp_path):
+    times = ["2024-01-01T01:00", "2024-01-01T01:59:59.999999", "2024-01-01T02:00", "2024-01-01T23:59:59.9999"]
+    (tmp_path / "times").write_text("id,at\n" + "".join(f"a,{time}\n" for time in times))
+    panel = read_panel(str(tmp_path / "times"), user="id", numbers=["at"], dates=["at"])
+    assert read_timeline(panel, "at", 3600).periods.tolist() == [0, 0, 1, 22]
+    assert read_timeline(panel, "at", "day").periods.tolist() == [0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("none", ["0001-01-01T00:00:00+01:00", "1970-01-01", "9999-12-31T23:59:59.9999999"])
+def test_a_placeholder_for_no_date_is_named(hushmean, tmp_path, none):
+    (tmp_path / "times").write_text(f"id,y,at\na,1,2024-01-01\nb,0,{none}\n")
+    options = "--user id --value y --epsilon 1 --kind share --period at --every week"
+    assert "if it stands for no date" in hushmean(
+        "simulate", tmp_path / "times", *options.split(), fails=True
+    )
+
+
+def test_a_date_as_x_counts_from_the_files_first_day(tmp_path, capsys):
+    rows = (f"{user},2024-03-{day:02}T12:00,{2 * day}\n" for user in range(50) for day in (3 + user % 2, 9))
+    (tmp_path / "days").write_text("id,day,y\n" + "".join(rows))
+    options = "--user id --value y --x day --epsilon 1 --bounds 0 30 --trials 1 --json"
+    assert run(["simulate", str(tmp_path / "days"), *options.split()]) == 0
+    output, errors = capsys.readouterr()
+    assert json.loads(output)["truth"] == pytest.approx({"intercept": 5, "day": 2})
+    assert "as days since 2024-03-03 UTC" in errors
 
 
 def test_simulate_scores_changes_slopes_and_differences(simulate):

@@ -47,12 +47,11 @@ def test_each_spelling_gives_days_since_1970(days, day, cells):
     assert days(column(cells)) == [day] * len(cells)
 
 
-def test_only_columns_that_held_dates_are_named_and_noted(read):
+def test_only_columns_that_held_dates_are_named(read):
     content = "user,x,when\na,1.5,2024-01-31\nb,2,NaT\nc,2024,1970-01-02\n"
     panel = read(content, numbers=["x", "when"], dates=["x", "when"])
     assert (panel.numbers["x"].tolist(), panel.numbers["when"].tolist()) == ([1.5, 2024], [JANUARY_31, 1])
     assert (panel.dated, panel.skipped) == ({"when"}, 1)
-    assert panel.notes == ("read the dates in 'when' as days since 1970-01-01 UTC",)
 
 
 @pytest.mark.parametrize("cells", [[20240131, 20240201], [45322.5, 45323]])

@@ -42,9 +42,7 @@ class DateColumn:
         return NumberCells(pa.nulls(len(rows), pa.string()), days)
 
     def notes(self, values: Floats) -> list[str]:
-        if self.has_dates:
-            return [f"read the dates in {quoted(self._name)} as days since 1970-01-01 UTC"]
-        if _could_be_compact_dates(values) or _could_be_spreadsheet_dates(values):
+        if not self.has_dates and (_could_be_compact_dates(values) or _could_be_spreadsheet_dates(values)):
             return [
                 f"read {values[0]:.10g} in {quoted(self._name)} as a plain number; "
                 "if the column holds dates, write them as 2024-01-31"
