@@ -1,11 +1,13 @@
 """`hushmean central` and `hushmean reproduce`, as a user runs them."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from hushmean.central import SeededNoise, longitudinal_regression
 from hushmean_cli.app import run
 from hushmean_cli.reproduce import EXPERIMENTS
 
@@ -70,6 +72,17 @@ def test_a_date_as_x_gives_a_slope_per_day(tmp_path, capsys):
     assert abs(slope["value"] - 2) < 16 * slope["noise_scale"] + 0.01
     assert run(["central", str(tmp_path / "panel"), *options]) == 0
     assert "slope on when, per day: " in capsys.readouterr().out
+
+
+def test_a_warning_names_the_column(tmp_path, capsys):
+    rows = (f"{user},{dose},{dose * user}\n" for user in range(400) for dose in (1, 2))
+    (tmp_path / "panel").write_text("who,dose,y\n" + "".join(rows))
+    options = ["--user", "who", "--value", "y", "--x", "dose", "--epsilon", "8", "--delta", "1e-6"]
+    with pytest.MonkeyPatch.context() as patch:
+        seeded = partial(longitudinal_regression, noise=SeededNoise(0))
+        patch.setattr("hushmean_cli.commands.central.longitudinal_regression", seeded)
+        assert run(["central", str(tmp_path / "panel"), *options]) == 0
+    assert "warning: dose: few users" in capsys.readouterr().out
 
 
 def test_reproduce_runs_and_plots_all_six_experiments(tmp_path, capsys):

@@ -34,8 +34,8 @@ def read(tmp_path_factory):
                 by_user[code] = (*by_user.get(code, ()), number)
             return Release(0.0, (0.0, 1.0), 1.0, 1.0, 1e-8, len(by_user))
 
-        def regression(*, user, value, x, **_):
-            estimator(user=np.repeat(user, 2), value=np.column_stack([value, x]).ravel())
+        def regression(frame, *, user, value, x, **_):
+            estimator(user=np.repeat(frame[user].to_numpy(), 2), value=frame[[value, *x]].to_numpy().ravel())
             return Release(np.zeros(2), (np.zeros(2), np.ones(2)), np.ones(2), 1.0, 1e-8, len(by_user))
 
         path.write_bytes(content.encode(errors="surrogateescape") if isinstance(content, str) else content)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import click
 import numpy as np
+import pandas as pd
 
 from hushmean.central import Release, longitudinal_regression, user_mean
 from hushmean.central.checks import check_positive, checked_budget
@@ -84,8 +85,12 @@ def command(
     users, values = panel.users, panel.numbers[value]
     release: Release[Any]
     if covariates:
-        x = np.column_stack([panel.numbers[name] for name in covariates])
-        release = longitudinal_regression(user=users, value=values, x=x, epsilon=epsilon, delta=delta)
+        # In a frame, so that warnings name the columns. No --x can be called 0.
+        frame = pd.DataFrame(panel.numbers, copy=False)
+        frame[0] = users
+        release = longitudinal_regression(
+            frame, user=0, value=value, x=list(covariates), epsilon=epsilon, delta=delta
+        )
         names, titles = ["intercept", *covariates], _regression_titles(value, covariates, panel.dated)
     else:
         release = user_mean(user=users, value=values, epsilon=epsilon, delta=delta, tau=tau)
@@ -94,7 +99,8 @@ def command(
 
 
 def _regression_titles(value: str, covariates: tuple[str, ...], dated: frozenset[str]) -> list[str]:
-    # A column that mixes dates and numbers is refused, so `dated` does not rest on one user.
+    # A column that mixes dates and numbers is refused, so `dated` does not rest on one user. The file's
+    # first day does, so it cannot be the origin.
     return [
         f"intercept of {value}" + (", at 1970-01-01" if dated else ""),
         *(f"slope on {name}" + (", per day" if name in dated else "") for name in covariates),
