@@ -47,7 +47,7 @@ def explain_options(error: ValidationError) -> str:
     for each in error.errors():
         if each["type"] == "too_short":  # Only ever the echo of an entry that failed.
             continue
-        message = _FIELDS.sub(lambda match: _flag(match[0]), each["msg"].replace("Input should", "must"))
+        message = name_flags(each["msg"].replace("Input should", "must"))
         if each["type"] == "too_long":
             message = "there can be at most {max_length:,}, not {actual_length:,}".format(**each["ctx"])
         elif each["type"].startswith(("datetime", "timezone")):
@@ -56,6 +56,10 @@ def explain_options(error: ValidationError) -> str:
         if (cause := {"type": each["type"], "loc": tuple(place), "msg": message}) not in causes:
             causes.append(cause)
     return explain(causes or error.errors())
+
+
+def name_flags(message: str) -> str:
+    return _FIELDS.sub(lambda match: _flag(match[0]), message)
 
 
 def _flag(field: str) -> str:

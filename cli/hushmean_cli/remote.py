@@ -12,7 +12,7 @@ import click
 import httpx
 
 from hushmean.errors import InputError
-from hushmean_cli.mistakes import suggest
+from hushmean_cli.mistakes import name_flags, suggest
 from hushmean_cli.options import Command, combine
 from hushmean_client.analyst import Analyst, ApiError
 from hushmean_client.transport import check_url, is_loopback
@@ -75,6 +75,10 @@ class Remote:
                     raise ApiError(f"{cause}: {_TOKEN_SOURCES}", error.status) from None
                 if error.status == 404 and study and (hint := suggest(study, _list_names(analyst))):
                     raise ApiError(f"there is no study {study!r}{hint}", error.status) from None
+                if error.status == 404 and str(error) == "Not Found":  # The route, not a study or a token.
+                    raise ApiError(f"no API at {self.url}: check the path in --server", 404) from None
+                if error.status == 422:
+                    raise ApiError(name_flags(str(error)), error.status) from None
                 raise
 
     def _find_token(self) -> str | None:

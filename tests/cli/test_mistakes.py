@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -80,6 +82,12 @@ def test_close_works_from_any_state(hushmean, server, command):
         assert json.loads(hushmean("study", "close", "sleep", "--json"))["state"] == "closed"
 
 
+def test_the_servers_refusals_name_flags_too(hushmean, server):
+    series = ["--period", 10**7, "--periods", 520, "--round2-deadline", "2101-01-01"]
+    assert "set a later --round2-deadline" in hushmean(*MEAN, *series, fails=True)
+    assert "the path in --server" in hushmean("study", "list", "--server", f"{server.url}/v1", fails=True)
+
+
 def test_a_time_may_be_a_plain_date(hushmean, server):
     times = {"opens_at": "2031-01-01", "round1_deadline": "2031-01-08", "round2_deadline": "2031-02-01"}
     hushmean(*MEAN, *(f"--{name.replace('_', '-')}={day}" for name, day in times.items()))
@@ -116,6 +124,10 @@ def test_a_time_may_be_a_plain_date(hushmean, server):
         ([*PLAN, "--kind", "categories"], "--categories K"),
         ([*PLAN, "--kind", "share", "--power", 0.9], "--power goes with"),
         ([*PLAN, "--kind", "share", "--arms", 1], "--arms: must be"),
+        ([*PLAN, "--bounds", 0, 9, "--spread", 1, "--centre", 10], "--centre must lie within"),
+        ([*PLAN[:3], "--kind", "share", "--difference", 2], "--difference must be below 1: for 2 points"),
+        ([*PLAN[:3], "--kind", "categories", "--categories", 3, "--width", 5], "--width must be below 1"),
+        ([*PLAN[:3], "--bounds", 0, 9, "--spread", 1, "--difference", -10], "must be below 9"),
     ],
 )
 def test_a_message_names_flags_and_nothing_internal(hushmean, monkeypatch, arguments, cause):
@@ -134,3 +146,8 @@ def test_an_unusable_proxy_is_one_line(hushmean, api, replay, monkeypatch, proxy
         assert line.startswith("error: ") and "secret" not in line
         assert "ALL_PROXY" in line or "cannot reach" in line  # The second, if httpx has its SOCKS extra.
     assert hushmean("study", "list", "--server", api.url, "--token", TOKEN)
+
+
+def test_output_to_a_pipe_is_utf8_whatever_the_code_page(server, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    assert "ε".encode() in subprocess.check_output([sys.executable, "-m", "hushmean_cli", "study", "list"])

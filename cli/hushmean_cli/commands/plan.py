@@ -81,6 +81,7 @@ def command(
     if difference is not None and options["arms"] is None:
         options["arms"] = 2
     request = _read_request(10_000 if users is None else users, options)
+    _check_scale(request, "--difference" if width is None else "--width", width or difference or 0)
     if power is not None and not request.arms:
         raise click.UsageError("--power goes with --difference or --arms")
     power = _USUAL_POWER if power is None else power
@@ -119,6 +120,16 @@ def _read_request(users: int, options: dict[str, Any]) -> ForecastRequest:
     if kind != "mean" and fields["columns"] > 1:
         raise click.UsageError("--columns is for a vector of means")
     return ForecastRequest(users=users, categories=labels, **fields)
+
+
+def _check_scale(request: ForecastRequest, flag: str, goal: float) -> None:
+    """A percentage typed for a share would promise an answer from a handful of users."""
+    low, high = request.bounds or (0, 1)
+    if abs(goal) >= high - low:
+        limit = f"{high - low:g}, the width of --bounds" if request.bounds else "1: for 2 points, write 0.02"
+        raise click.UsageError(f"{flag} must be below {limit}")
+    if request.bounds and request.centre is not None and not low <= request.centre <= high:
+        raise click.UsageError("--centre must lie within --bounds")
 
 
 def _describe(request: ForecastRequest, result: Forecast, scale: Scale) -> str:
