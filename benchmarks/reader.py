@@ -109,7 +109,9 @@ def read_and_report(file: str) -> None:
     start = time.perf_counter()
     panel = read_panel(file, user="user", numbers=["value"])
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    # A child process loads a workbook's sheet.
+    peak = sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    peak *= 1 if sys.platform == "darwin" else 1024
     found = [len(panel.users), panel.user_count, float(panel.numbers["value"].sum())]
     print(json.dumps({"seconds": seconds, "megabytes": peak / 1e6, "found": found}))
 
