@@ -6,7 +6,7 @@ import { minify } from "terser";
 
 /** Properties that are neither public, stored nor on the wire, so that their names can be shortened. */
 const INTERNAL = `backedOff budget coordinate decide device drain drop explain failure filler held isSignalled
-  json key link most outcome peak poll probes randomise readMark retryAfter transact`;
+  json key link most outcome peak poll price probes randomise readMark retryAfter transact`;
 
 const options = { bundle: true, format: "esm", target: "es2022", charset: "utf8", logLevel: "warning" };
 

@@ -179,7 +179,6 @@ export class Client {
       console.warn(`hushmean: ${study}: ${reason}`);
     }
     this.#reasons.set(study, reason);
-    if (verdict.retryAfter) sweep.backedOff = verdict;
     return verdict;
   }
 

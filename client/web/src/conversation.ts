@@ -7,7 +7,7 @@ import { charge, findStanding, fulfil, measureClaim, NOT_OPEN, settle } from "./
 import { isText } from "./limits.js";
 import { isVerdict, queued, refused, sent, type Verdict } from "./outcome.js";
 import type { Study } from "./protocol/study.js";
-import { judgeResult, judgeStudy, type Lookup, tryLater } from "./replies.js";
+import { deniesStudy, GONE, judgeResult, judgeStudy, type Lookup, tryLater } from "./replies.js";
 import type { Link } from "./transport.js";
 
 export type Enrolment = (study: string) => string | Promise<string>;
@@ -26,11 +26,25 @@ export interface Sweep {
   poll?: () => Promise<Lookup | undefined>;
   /** The ε that the studies so far are still to spend. Without it, the first to open would take all. */
   held: bigint;
+  /** The ε of the study in hand, or 0 if the server has not described it. */
+  price?: number;
   /** Retry-After speaks for the whole server. */
   backedOff?: Verdict;
 }
 
-export async function takeTurn(setting: Setting, name: string, sweep: Sweep, again = true): Promise<Verdict> {
+export async function takeTurn(setting: Setting, name: string, sweep: Sweep): Promise<Verdict> {
+  sweep.price = 0;
+  const verdict = await converse(setting, name, sweep);
+  if (verdict.retryAfter) sweep.backedOff = verdict;
+  if (sweep.poll && verdict.outcome !== "done" && verdict.outcome !== "refused" && verdict !== GONE) {
+    await setting.device.transact(
+      (state) => (sweep.held += measureClaim(state, name, setting.budget, sweep.price!, sweep.held)),
+    );
+  }
+  return verdict;
+}
+
+async function converse(setting: Setting, name: string, sweep: Sweep, again = true): Promise<Verdict> {
   const { device, link, budget } = setting;
   const { held } = sweep;
   const now = setting.now();
@@ -43,10 +57,8 @@ export async function takeTurn(setting: Setting, name: string, sweep: Sweep, aga
   if (!step) {
     const study = (await sweep.poll?.())?.(name) ?? judgeStudy(name, await link(`studies/${name}`));
     if (isVerdict(study)) return study;
+    sweep.price = study.spec.epsilon;
     step = await answer(setting, study, held);
-    if (isVerdict(step) ? ["waiting", "queued"].includes(step.outcome) : !step.final) {
-      await device.transact((state) => (sweep.held += measureClaim(state, study, budget, held)));
-    }
   }
   // The charge is on disk before any value is used. After a crash, the next sync goes on from here.
   if (!isVerdict(step) && !step.report) step = await device.decide((state) => fulfil(state, name));
@@ -54,7 +66,7 @@ export async function takeTurn(setting: Setting, name: string, sweep: Sweep, aga
   const entry = step;
   const reply = await link(`studies/${name}/reports`, entry.report!);
   const result = judgeResult(reply);
-  if (!result) return tryLater(reply);
+  if (!result) return deniesStudy(reply) ? GONE : tryLater(reply);
   const rejected = result.status === "rejected";
   if (rejected && result.code === "not_open") return queued(NOT_OPEN);
   await device.transact((state) => {
@@ -62,7 +74,7 @@ export async function takeTurn(setting: Setting, name: string, sweep: Sweep, aga
   });
   if (!rejected) return sent("the server accepted the report");
   // Round 1 ended while its report was on the way. Round 2 is still there to answer.
-  if (result.code === "wrong_round" && !entry.final && again) return takeTurn(setting, name, { held }, false);
+  if (result.code === "wrong_round" && !entry.final && again) return converse(setting, name, { held }, false);
   return refused(`the server rejected the report: ${String(result.reason)}`);
 }
 

@@ -12,6 +12,8 @@ import { isAStudy, readStudy, type Study } from "./protocol/study.js";
 export type Lookup = (name: string) => Study | Verdict;
 
 const NO_SUCH_STUDY = refused("there is no study of this name");
+/** The report is kept, in case the study comes back. */
+export const GONE = queued(NO_SUCH_STUDY.reason);
 
 const readResults = fields({
   results: list(
@@ -28,16 +30,12 @@ export function tryLater({ status, failure, retryAfter = 0 }: Reply): Verdict {
   return { ...queued(`no usable reply from the server (${failure ?? `HTTP ${status}`})`), retryAfter };
 }
 
+export const deniesStudy = ({ status, json }: Reply): boolean =>
+  status === 404 && isObject(json) && isText(json.detail) && json.detail.startsWith("there is no study");
+
 export function judgeStudy(name: string, reply: Reply): Study | Verdict {
   const { status, json } = reply;
-  if (
-    status === 404 &&
-    isObject(json) &&
-    isText(json.detail) &&
-    json.detail.startsWith("there is no study")
-  ) {
-    return NO_SUCH_STUDY;
-  }
+  if (deniesStudy(reply)) return NO_SUCH_STUDY;
   return status === 200 && isAStudy(json) ? judge(name, json) : tryLater(reply);
 }
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { answer, MockServer, study } from "./support.js";
+import { answer, MockServer, result, study } from "./support.js";
 
 const DAY = 86_400_000;
 const START = Date.UTC(2030, 0);
@@ -107,4 +107,41 @@ test("a refusal says when the ε is only held", async () => {
 test("nothing is held against periodCap", async () => {
   const [outcomes] = await behindOneThatWaits({ periodCap: { epsilon: 1, period: 86_400 } });
   assert.deepEqual(outcomes, ["waiting", "sent"]);
+});
+
+/** A paper study in round 1, and behind it a share. Each costs 1. */
+async function behindAPaperStudy(maxEpsilon) {
+  const server = new MockServer();
+  const client = server.client({ maxEpsilon });
+  for (const name of ["a", "b"]) await client.record(name, 1);
+  const [first, second] = Object.keys(await client.syncAll());
+  server.studies = [
+    study("paper-mean", { name: first, epsilon: 1 }, { state: "locating" }),
+    study("share", { name: second }),
+  ];
+  return { server, pass: async () => Object.values(await client.syncAll()).join(" ") };
+}
+
+test("a queued first report holds the rest of its cost while its study lasts", async () => {
+  const unreachable = () => Promise.reject(new Error("no route"));
+  for (const [reply, outcomes] of [
+    [() => result("accepted"), "sent refused"],
+    [unreachable, "queued refused"],
+    [() => Response.json({ detail: "there is no study" }, { status: 404 }), "queued queued"],
+  ]) {
+    const { server, pass } = await behindAPaperStudy(1.5);
+    server.onReport = unreachable;
+    assert.equal(await pass(), "queued refused");
+    server.onReport = reply;
+    assert.equal(await pass(), outcomes);
+  }
+});
+
+test("a study that is finished in this pass holds nothing against the next", async () => {
+  const { server, pass } = await behindAPaperStudy(2);
+  server.onReport = () => {
+    server.studies[0].state = "measuring";
+    return server.bodies.length === 1 ? result("rejected", "wrong_round") : result("accepted");
+  };
+  assert.equal(await pass(), "sent sent");
 });

@@ -6,7 +6,7 @@ import { findMismatch } from "../protocol/kinds.js";
 import { makeReport } from "../protocol/report.js";
 import { isPaper, roundCost } from "../protocol/spec.js";
 import type { Study } from "../protocol/study.js";
-import { type Budget, findObjection, reviewCharges, totalSpent } from "./budget.js";
+import { type Budget, findObjection, reviewCharges } from "./budget.js";
 import { dateNextCharge } from "./dating.js";
 import { checkPeriod, checkSlot, knowsSpec, sitsOut } from "./draws.js";
 import { recall } from "./edits.js";
@@ -95,10 +95,17 @@ export function charge(
   return entry;
 }
 
-/** The ε to hold for a study that is still to be answered. None is held if it could never be paid. */
-export function measureClaim(state: State, { name, spec }: Study, budget: Budget, held: bigint): bigint {
-  const rest = exact(spec.epsilon) - totalSpent(listCharges(state, name));
-  return rest < 0n || findObjection({ ...budget, periodCap: undefined }, state.ledger, name, rest, held, 0)
+/** The ε to hold for what is left of a study. None is held if it could never be paid. */
+export function measureClaim(
+  state: State,
+  name: string,
+  budget: Budget,
+  price: number,
+  held: bigint,
+): bigint {
+  const last = listCharges(state, name).at(-1);
+  const rest = last ? BigInt(last.cost) : exact(price); // Round 2 costs what round 1 did.
+  return last?.final || findObjection({ ...budget, periodCap: undefined }, state.ledger, name, rest, held, 0)
     ? 0n
     : rest;
 }
