@@ -45,14 +45,14 @@ def check_sample(connection: sqlite3.Connection, study: Study) -> Verdict | None
     Its slot is drawn once for all studies, so the server can add up what each slot is asked for. A study's
     slots are those first seen: a server that could add them one by one would find this device's.
     """
-    if study.spec.sample is None:
-        return None
-    slots = sorted(set(study.opening.slots or ()))
-    connection.execute("INSERT OR IGNORE INTO slots VALUES (?, ?)", (study.name, str(slots)))
-    if connection.execute("SELECT slots FROM slots WHERE study = ?", (study.name,)).fetchone() != (
-        str(slots),
-    ):
+    slots = None if study.spec.sample is None else sorted(set(study.opening.slots or ()))
+    if slots is not None:
+        connection.execute("INSERT OR IGNORE INTO slots VALUES (?, ?)", (study.name, str(slots)))
+    first = connection.execute("SELECT slots FROM slots WHERE study = ?", (study.name,)).fetchone()
+    if first and first[0] != str(slots):
         return Verdict(Outcome.REFUSED, "the study's slots changed after this device first saw them")
+    if slots is None:
+        return None
     connection.execute("UPDATE device SET slot = ? WHERE slot IS NULL", (secrets.randbelow(SLOTS),))
     if connection.execute("SELECT slot FROM device").fetchone()[0] not in slots:
         return Verdict(Outcome.DONE, "this device is not in the study's sample")

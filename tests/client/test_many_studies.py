@@ -85,6 +85,15 @@ def test_adding_slots_one_by_one_does_not_find_the_devices(tmp_path):
     assert server.bodies == []
 
 
+def test_a_study_cannot_stop_being_sampled():
+    server = MockServer(in_slots([]))
+    with server.client() as client:
+        client.record("s", True)
+        assert client.sync("s") is Outcome.DONE
+        server.study = share()
+        assert (client.sync("s"), client.spent()) == (Outcome.REFUSED, 0)
+
+
 @pytest.mark.slow
 def test_a_budget_too_small_for_all_favours_neither_a_name_nor_the_first_to_open():
     studies, devices = {name: share(name) for name in "abcd"}, 150

@@ -42,6 +42,7 @@ def draw_history(vector, rng):
         {"epsilon": spec["epsilon"] / 2},
         {"min_observations": 3},
         {"enrolment": True},
+        {"sample": None},
         {"period": None, "periods": None},
         {"opens_at": (OPENS + timedelta(days=1)).isoformat()},
     ]
