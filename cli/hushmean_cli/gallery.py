@@ -47,7 +47,7 @@ def _list_studies() -> Iterator[tuple[str, str, int, Roles, dict[str, Any]]]:
     yield "late-share", "Flights 15 minutes late or more", 80_000, late, {"sample": 0.25}
     bands = Roles(("band",), kind="categories")
     yield "punctuality", "How flights arrive", 50_000, bands, {"categories": tuple(_BANDS)}
-    test = f"A made-up test that saves {_MADE_UP_SAVING} minutes"
+    test = "A made-up test of faster boarding"
     yield "boarding-test", test, 200_000, Roles(("tested",), group="arm"), DELAY | {"baseline": "control"}
     yield "both-delays", "Departure and arrival delay", 20_000, Roles(("departure", "arrival")), DELAY
     ranges = {"bounds": ((-120, 120), (-5, 5))}

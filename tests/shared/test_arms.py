@@ -83,6 +83,18 @@ def test_a_difference_beyond_the_caps_is_warned_of():
     assert any("differ beyond the caps" in text for text in document.warnings)
 
 
+def test_arms_that_drift_past_the_caps_are_warned_of():
+    def draw(random):
+        arms, periods = random.integers(2, size=(2, 60_000))
+        first = random.normal(20, 3, len(arms))
+        return Population(first + 50 * periods, arms, periods=periods, first_values=first[:, None])
+
+    series = {"period": "day", "periods": 2, "opens_at": "2030-01-01T00:00Z"}
+    [document] = run_trials(draw, 1, epsilon=2, bounds=[0, 120], **ARMS, **series)
+    [warning] = [each for each in document.warnings if "beyond the caps" in each]
+    assert warning.startswith("difference[new] in period 1: ")
+
+
 def test_each_column_has_its_own_difference():
     draw = two_arms(20_000, lambda r, arms: r.normal(size=(len(arms), 2)) + np.outer(1 - arms, [1, 0]))
     [document] = run_trials(draw, 1, epsilon=3, columns=["a", "b"], **ARMS)
@@ -138,3 +150,18 @@ def test_the_planned_number_of_users_has_the_planned_power():
     draw = two_arms(users, lambda random, arms: random.random(users) < 0.35 - 0.1 * arms)
     found = [each.estimates[-1].ci_low > 0 for each in run_trials(draw, 300, **SHARE, **ARMS)]
     assert 0.74 <= np.mean(found) <= 0.9
+
+
+@pytest.mark.slow
+def test_the_planned_number_of_users_has_the_planned_power_for_a_mean():
+    request = ForecastRequest(epsilon=1, bounds=(0, 120), spread=8, centre=60, arms=2, users=10_000)
+    users = find_users(request, width_to_detect(2, 0.95)).users
+    draw = two_arms(users, lambda random, arms: random.normal(62 - 2 * arms, 8))
+    found = [each.estimates[-1].ci_low > 0 for each in run_trials(draw, 300, bounds=[0, 120], **ARMS)]
+    assert 0.74 <= np.mean(found) <= 0.9
+
+
+def test_the_caps_stay_near_a_wide_core():
+    draw = two_arms(25_000, lambda random, arms: random.normal(60, 10, len(arms)))
+    caps = [each.estimates[-1].capped for each in run_trials(draw, 9, bounds=[0, 120], **ARMS)]
+    assert np.median([each.high - each.low for each in caps]) < 60

@@ -104,7 +104,10 @@ class Forecast(Document):
     """What to expect of a study of bell-shaped data."""
 
     users: int
-    width: float = Field(description="The median width of the interval; of the widest, if several.")
+    width: float = Field(
+        description="The median width of the interval; of the widest, if several. For a difference, the "
+        "root mean square, allowing for the caps."
+    )
     error: float = Field(description="The root mean squared error.")
     level: float
     warnings: list[str] = Field(description="Those that most of the simulated studies drew.")

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from statistics import median
 
 import numpy as np
 from pydantic import ValidationError
@@ -16,6 +17,7 @@ from hushmean.methods.collector import estimate
 from hushmean.protocol.admin import Forecast, ForecastRequest
 from hushmean.protocol.explain import explain
 from hushmean.protocol.spec import StudySpec
+from hushmean.schema.estimate import Estimate
 from hushmean.schema.terms import SLOTS
 from hushmean.simulation.sketch import sketch_tallies
 from hushmean.summaries.population import Population
@@ -40,13 +42,17 @@ def forecast(request: ForecastRequest) -> Forecast:
         warned.update(document.warnings)
         for result in document.estimates:
             if (result.anytime_low is not None) == bool(request.arms):
-                widths[result.name].append(result.ci_high - result.ci_low)
+                widths[result.name].append((result.ci_high - result.ci_low) / _share_felt(result, sample))
                 errors[result.name].append(result.value - truth.get(result.name, 0))
-    widest = max(widths, key=lambda name: np.median(widths[name]))
+    # A test's power rests on its unlucky trials too.
+    typical = {
+        name: _root_mean_square(each) if request.arms else median(each) for name, each in widths.items()
+    }
+    widest = max(typical, key=typical.__getitem__)
     return Forecast(
         users=request.users,
-        width=float(np.median(widths[widest])),
-        error=math.sqrt(np.mean(np.square(errors[widest]))),
+        width=typical[widest],
+        error=_root_mean_square(errors[widest]),
         level=request.level,
         warnings=[text for text, count in warned.items() if count > trials / 2],
     )
@@ -79,6 +85,17 @@ def find_users(request: ForecastRequest, width: float) -> Forecast:
         guess = max(users * min(result.width / width, 1e6) ** 2, 1.05 * too_few)
         users = int(float(f"{min(guess, 0.95 * enough.users if enough else _MOST_USERS):.3g}"))
     return enough
+
+
+def _root_mean_square(numbers: list[float]) -> float:
+    return math.hypot(*numbers) / math.sqrt(len(numbers))
+
+
+def _share_felt(result: Estimate, sample: Floats) -> float:
+    """How much of a shift between arms shows in their difference: users beyond the caps do not move it."""
+    if result.anytime_low is None or result.capped is None:
+        return 1.0
+    return max(float(np.mean((result.capped.low <= sample) & (sample <= result.capped.high))), 0.5)
 
 
 def _imagine_users(request: ForecastRequest, spec: StudySpec, place: float) -> Floats:

@@ -16,6 +16,9 @@ _LOOKS_FROM = 1 / 16
 _CAPS_MATTER = (
     "The arms also differ beyond the caps, which this difference leaves out. Compare their own means too."
 )
+_PAST_CAPS = (
+    "An arm's mean is beyond the caps, so this difference misses much of it. Compare their own means."
+)
 _NO_RATIO = "The baseline cannot be told from zero, so there is no relative difference."
 
 
@@ -44,9 +47,11 @@ def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Fi
     if relative is None:
         reading.warn(_NO_RATIO)
     uncapped = combine([arm.own, baseline.own], [1, -1])
+    caps, missed = arm.estimate.capped, None
     if uncapped.low > band.high or uncapped.high < band.low:
         reading.warn(_CAPS_MATTER, name)
-    caps, missed = arm.estimate.capped, None
+    elif caps and any(each.own.low > caps.high or each.own.high < caps.low for each in (arm, baseline)):
+        reading.warn(_PAST_CAPS, name)
     if caps and (caps.low, caps.high) not in spec.spread_bounds(1):
         low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))
         missed = f"Values are capped at {low} and {high}, so a difference beyond those does not count."

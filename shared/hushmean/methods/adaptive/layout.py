@@ -66,8 +66,8 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     core = [whole] if deviation(whole) < 0.9 * np.mean(list(map(deviation, pieces))) else pieces
     intervals = [*cut([*left, low]), *core, *cut([high, *right])]
     starts, ends = np.array([(interval.low, interval.high) for interval in intervals]).T
-    fade = _FADE_LENGTH / (_SHARPER_FOR_ARMS if spec.baseline else 1)
-    density = _spread_reports(coordinate, low, high, starts, ends, _FAR_ODDS_AT_10_000 * size, fade)
+    far_odds = _FAR_ODDS_AT_10_000 * size
+    density = _spread_reports(coordinate, low, high, starts, ends, far_odds, for_arms=bool(spec.baseline))
     weights = density * (ends - starts) / span * list(map(deviation, intervals))
     weights = np.ceil(weights / weights.sum() * COORDINATE_WEIGHT)
     capped = np.flatnonzero(density >= _CAPPED_DENSITY).tolist()
@@ -131,14 +131,16 @@ def _spread_reports(
     starts: Floats,
     ends: Floats,
     far_odds: float,
-    fade: float,
+    for_arms: bool,
 ) -> Floats:
     """Each interval's reports for a unit of length, against the core's."""
     span, centres = coordinate.high - coordinate.low, (starts + ends) / 2
     skew = ((coordinate.high - high) - (low - coordinate.low)) / span * np.sign(centres - low)
     outside = np.maximum(np.maximum(low - centres, centres - high), 0) / (high - low)
+    fade = _FADE_LENGTH / (_SHARPER_FOR_ARMS if for_arms else 1)
     near = (1 + outside / (fade * np.exp(_FADE_PER_SKEW * skew))) ** -_FADE_POWER
-    # The more of the bounds the core takes, the less there is to gain from leaving the rest thin.
-    floor = max(far_odds * float(near @ (ends - starts)) / span, ((high - low) / span / _WIDEST_CORE) ** 3)
+    floor = far_odds * float(near @ (ends - starts)) / span
+    if not for_arms:  # The more of the bounds the core takes, the less a mean gains from thin rings.
+        floor = max(floor, ((high - low) / span / _WIDEST_CORE) ** 3)
     density: Floats = np.minimum(near + floor, 1)
     return density
