@@ -31,6 +31,13 @@ const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\u{10800}-\u{10ff
 /** A label in a right-to-left script is isolated, or it would reorder the words and numbers around it. */
 export const named = (label) => (RIGHT_TO_LEFT.test(label) ? `\u2068${label}\u2069` : label);
 
+/** The same, for the labels within a text from the server. */
+export function namedWithin(text, labels) {
+  const isolated = labels.filter((label) => RIGHT_TO_LEFT.test(label)).toSorted((a, b) => b.length - a.length);
+  const pattern = isolated.map((label) => label.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|");
+  return pattern ? text.replace(new RegExp(pattern, "g"), named) : text;
+}
+
 export const options = (entries) => entries.map(([value, text]) => el("option", { value }, text));
 
 /** A cell past the header's end is a remark, and gets a line of its own. On a phone, each row is a block. */
