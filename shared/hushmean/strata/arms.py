@@ -55,9 +55,9 @@ def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Fi
     if caps and (caps.low, caps.high) not in spec.spread_bounds(1):
         low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))
         missed = f"Values are capped at {low} and {high}, so a difference beyond those does not count."
-    most = caps.high - caps.low if caps else math.inf if spec.bounds else 1.0
-    once = figures(band, (-most, most))
-    always = figures(band.widened(stretch * band.below, stretch * band.above), (-most, most))
+    within = _find_limits(caps, is_share=not spec.bounds)
+    once = figures(band, within)
+    always = figures(band.widened(stretch * band.below, stretch * band.above), within)
     estimate = Estimate(
         name=name,
         std_error=band.std_error,
@@ -71,6 +71,13 @@ def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Fi
         missed=missed,
     )
     return Finding(estimate, band)
+
+
+def _find_limits(caps: Capped | None, is_share: bool) -> tuple[float, float]:
+    """Of a difference. The paper's method states no caps, and its figures are not clipped."""
+    if caps:
+        return caps.low - caps.high, caps.high - caps.low
+    return (-1, 1) if is_share else (-math.inf, math.inf)
 
 
 def _anytime_stretch(progress: float, level: float) -> float:
