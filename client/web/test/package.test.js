@@ -5,6 +5,8 @@ import { gzipSync } from "node:zlib";
 
 import * as sdk from "hushmean";
 
+import { readFromRepository } from "./support.js";
+
 const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), "utf8");
 
 test("a page downloads at most 10 kB", (t) => {
@@ -24,7 +26,7 @@ test("it depends on nothing, and its lock file names no registry", () => {
 
 test("it has the version of the Python packages", () => {
   const { version } = JSON.parse(read("package.json"));
-  assert.ok(read("../../shared/hushmean/__init__.py").includes(`__version__ = "${version}"`));
+  assert.ok(readFromRepository("shared/hushmean/__init__.py").includes(`__version__ = "${version}"`));
 });
 
 test("importing it and making a client touch nothing", async () => {

@@ -6,7 +6,10 @@ import { join } from "node:path";
 import { Client } from "hushmean";
 
 export const SERVER = "https://stats.test";
-export const VECTORS = JSON.parse(readFileSync(new URL("../../../docs/vectors.json", import.meta.url)));
+export const readFromRepository = (path) =>
+  readFileSync(new URL(`../../../${path}`, import.meta.url), "utf8");
+
+export const VECTORS = JSON.parse(readFromRepository("docs/vectors.json"));
 
 /** A vector's study under the name "s", with changes to its spec and to its other fields. */
 export function study(vector = "adaptive-mean", spec = {}, { opening, ...rest } = {}) {
