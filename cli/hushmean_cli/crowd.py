@@ -143,5 +143,5 @@ def _choose_context() -> "ForkServerContext | SpawnContext":
     if sys.platform != "linux":
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([take_orders.__module__, "hushmean_client.conversation"])
+    context.set_forkserver_preload([take_orders.__module__, "hushmean_client.sync.conversation"])
     return context

@@ -15,7 +15,7 @@ from hushmean.errors import HushmeanError
 from hushmean.methods.device import answers_both_rounds
 from hushmean.protocol.spec import StudySpec
 from hushmean_client import Client, Outcome
-from hushmean_client.transport import TrustedHttp, is_loopback
+from hushmean_client.transport.link import TrustedHttp, is_loopback
 
 Diary = dict[int, dict[str, Any]]
 """One user's arguments to the SDK's `record`, by period, in order. With no series, all are in period 0."""

@@ -15,7 +15,7 @@ from hushmean.errors import InputError
 from hushmean_cli.mistakes import name_flags, suggest
 from hushmean_cli.options import Command, combine
 from hushmean_client.analyst import Analyst, ApiError
-from hushmean_client.transport import check_url, is_loopback
+from hushmean_client.transport.link import check_url, is_loopback
 from hushmean_server.settings import ADMIN_TOKEN_FILE
 
 DEFAULT_SERVER = "http://127.0.0.1:8000"

@@ -2,11 +2,11 @@
 
 from hushmean.errors import HushmeanError, InputError, MismatchError
 from hushmean_client.async_client import AsyncClient
-from hushmean_client.budget import PeriodCap
 from hushmean_client.client import Client
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.device.budget import PeriodCap
+from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.outcome import Outcome
-from hushmean_client.state_file import StateError
+from hushmean_client.storage.file import StateError
 
 __all__ = [
     "AsyncClient",

@@ -25,7 +25,7 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import FEATURES, StudySpec
 from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import check_name
-from hushmean_client.transport import check_url, is_loopback
+from hushmean_client.transport.link import check_url, is_loopback
 
 __all__ = ["Analyst", "ApiError", "ForecastRequest", "StudySpec", "TokenRequest"]
 

@@ -8,23 +8,24 @@ from typing import TYPE_CHECKING, Self
 
 import httpx
 
-from hushmean_client.budget import Budget, PeriodCap, total_spent
-from hushmean_client.core import Core, Enrolment, Pause, Result, Steps, advance
-from hushmean_client.device import Clock, Device
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.base_client import BaseClient
+from hushmean_client.device.budget import Budget, PeriodCap, total_spent
+from hushmean_client.device.device import Clock, Device
+from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.log import logger
-from hushmean_client.observations import Columns, Numbers
 from hushmean_client.outcome import Outcome
-from hushmean_client.schedule import Schedule
+from hushmean_client.private.observations import Columns, Numbers
+from hushmean_client.sync.steps import Enrolment, Pause, Result, Steps, advance
+from hushmean_client.sync.uploader import Schedule
 from hushmean_client.threads import in_thread
-from hushmean_client.transport import AsyncLink, Request
+from hushmean_client.transport.link import AsyncLink, Request
 
 # asyncio is imported where it is used: it is slow to import, and most apps never need it.
 if TYPE_CHECKING:
     import asyncio
 
 
-class AsyncClient(Core):
+class AsyncClient(BaseClient):
     """`Client`, with coroutines. `enrolment` stays a plain function, and is called in a thread."""
 
     def __init__(

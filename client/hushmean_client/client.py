@@ -10,20 +10,21 @@ from typing import Self
 
 import httpx
 
-from hushmean_client.budget import Budget, PeriodCap, total_spent
-from hushmean_client.core import Core, Enrolment, Pause, Result, Steps, advance
-from hushmean_client.device import Clock, Device
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.base_client import BaseClient
+from hushmean_client.device.budget import Budget, PeriodCap, total_spent
+from hushmean_client.device.device import Clock, Device
+from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.log import logger
-from hushmean_client.observations import Columns, Numbers
 from hushmean_client.outcome import Outcome
-from hushmean_client.schedule import Schedule
-from hushmean_client.state_file import StateError
+from hushmean_client.private.observations import Columns, Numbers
+from hushmean_client.storage.file import StateError
+from hushmean_client.sync.steps import Enrolment, Pause, Result, Steps, advance
+from hushmean_client.sync.uploader import Schedule
 from hushmean_client.threads import start_thread
-from hushmean_client.transport import Request, SyncLink
+from hushmean_client.transport.link import Request, SyncLink
 
 
-class Client(Core):
+class Client(BaseClient):
     """One user's side of any number of studies. Safe across threads, processes and `fork`.
 
     Args:

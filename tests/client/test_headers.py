@@ -227,7 +227,7 @@ def test_netrc_is_not_read(sync, server, url, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("NETRC", str(tmp_path / ".netrc"))
     monkeypatch.setattr(
-        "hushmean_client.transport.is_loopback", lambda _: False
+        "hushmean_client.transport.link.is_loopback", lambda _: False
     )  # So the environment counts.
     monkeypatch.setenv("no_proxy", "*")
     sync(url, allow_insecure_http=True)

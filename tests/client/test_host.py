@@ -12,7 +12,8 @@ from contextlib import suppress
 import httpx
 import pytest
 
-from hushmean_client import AsyncClient, Client, Outcome, StateError, summaries, threads
+from hushmean_client import AsyncClient, Client, Outcome, StateError, threads
+from hushmean_client.private import summaries
 from tests.support.builders import measuring
 from tests.support.mock_server import MockServer, on_loopback, run_app
 from tests.support.servers import wait_until
@@ -104,7 +105,8 @@ def test_a_call_may_interrupt_record_at_any_line(handler, holds, value, study):
 def test_close_in_a_sigterm_handler_ends_the_app_and_keeps_the_observation(tmp_path):
     app = """
         import signal, sys
-        from hushmean_client import Client, summaries
+        from hushmean_client import Client
+        from hushmean_client.private import summaries
 
         client, add = Client("http://127.0.0.1:1", sys.argv[1], timeout=600), summaries.add
         client.start_uploader(interval=0.001)
@@ -124,7 +126,7 @@ def test_close_in_a_sigterm_handler_ends_the_app_and_keeps_the_observation(tmp_p
 @pytest.mark.parametrize(
     "module",
     [
-        "hushmean_client.respondent",
+        "hushmean_client.device.turn",
         *(
             pytest.param(name, marks=pytest.mark.slow)
             for name in ("certifi", "httpcore", "encodings.idna", "pydantic.plugin._loader")
@@ -170,7 +172,7 @@ def test_a_sync_may_interrupt_the_first_one_as_it_loads(study):
 
         class Interrupt:
             def find_spec(self, name, *_):
-                if name == "hushmean_client.respondent":
+                if name == "hushmean_client.device.turn":
                     print(client.sync("s"), client.sync_all(), client.reason("s"))
 
         client = Client(sys.argv[1], ":memory:")

@@ -40,8 +40,8 @@ CASES = {
 def seeded_devices():
     with (
         seeded_noise("s") as source,
-        patch("hushmean_client.studies.SystemSource", lambda: source),
-        patch("hushmean_client.observations.secrets", randbelow=random.Random(0).randrange),
+        patch("hushmean_client.device.draws.SystemSource", lambda: source),
+        patch("hushmean_client.private.observations.secrets", randbelow=random.Random(0).randrange),
     ):
         yield
 

@@ -27,7 +27,7 @@ def weekly(ended=0, **fields):
 
 
 def meet(client, period):
-    with patch("hushmean_client.periods.secrets", randbelow=lambda _: period):
+    with patch("hushmean_client.device.periods.secrets", randbelow=lambda _: period):
         return client.sync("s")
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from hushmean_client import AsyncClient, Client, Outcome, StateError
 from hushmean_client.outcome import Verdict
-from hushmean_client.schedule import Schedule
+from hushmean_client.sync.uploader import Schedule
 from tests.support.builders import locating
 from tests.support.mock_server import URL, MockCatalogue, unreachable
 from tests.support.servers import wait_until

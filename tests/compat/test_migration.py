@@ -8,7 +8,8 @@ from functools import partial
 
 import pytest
 
-from hushmean_client import Client, Outcome, state_file
+from hushmean_client import Client, Outcome
+from hushmean_client.storage import file as state_file
 from tests.client.test_state import FORK, edit, run_children
 from tests.compat.kept import FACTS, unpack
 from tests.support.builders import measuring

@@ -10,7 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
-from hushmean_client import Client, summaries
+from hushmean_client import Client
+from hushmean_client.private import summaries
 
 URL = "https://stats.test"
 

@@ -1,29 +1,18 @@
 """What the blocking and the async client have in common."""
 
-from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from hushmean_client.device import Device
-from hushmean_client.locking import fork_guard
+from hushmean_client.device.device import Device
 from hushmean_client.outcome import Outcome, Verdict
-from hushmean_client.transport import Reply, Request
+from hushmean_client.storage.locking import fork_guard
+from hushmean_client.sync.steps import Enrolment, Steps
 
 if TYPE_CHECKING:
-    from hushmean_client.conversation import Conversation
-
-Enrolment = Callable[[str], str]
-Result = TypeVar("Result")
+    from hushmean_client.sync.conversation import Conversation
 
 
-class Pause(NamedTuple):
-    seconds: float
-
-
-Steps = Generator[Request | Pause, Reply, Result]
-"""A sync, as what it waits for, so that the blocking and the async client share every decision."""
-
-
-class Core:
+class BaseClient:
     def __init__(self, device: Device, enrolment: Enrolment | None) -> None:
         self._device, self._enrolment = device, enrolment
         self._conversation: Conversation | None = None
@@ -51,18 +40,9 @@ class Core:
                 if self._conversation is None and not self._is_loading:
                     try:
                         self._is_loading = True
-                        from hushmean_client.conversation import Conversation
+                        from hushmean_client.sync.conversation import Conversation
 
                         self._conversation = Conversation(self._device, self._enrolment)
                     finally:
                         self._is_loading = False
         return self._conversation
-
-
-def advance(steps: Steps[Result], reply: Reply | None) -> Request | Pause | Result:
-    """Run a sync up to its next wait, or to its end."""
-    try:
-        return next(steps) if reply is None else steps.send(reply)
-    except StopIteration as stop:
-        result: Result = stop.value
-        return result

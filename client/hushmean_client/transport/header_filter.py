@@ -12,7 +12,7 @@ from typing import Any
 
 import httpx
 
-from hushmean_client.header_rules import ROUTING, names_a_credential
+from hushmean_client.transport.header_rules import ROUTING, names_a_credential
 
 RawHeaders = list[tuple[bytes, bytes]]
 

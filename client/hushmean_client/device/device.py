@@ -11,12 +11,13 @@ import numpy as np
 from hushmean.errors import InputError
 from hushmean.schema.limits import check_name
 from hushmean.summaries.shape import Shape
-from hushmean_client import ledger, summaries
-from hushmean_client.budget import Budget
-from hushmean_client.database import Database
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.device import ledger
+from hushmean_client.device.budget import Budget
+from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.log import logger
-from hushmean_client.observations import Columns, Numbers, Summary, read_single, summarise
+from hushmean_client.private import summaries
+from hushmean_client.private.observations import Columns, Numbers, Summary, read_single, summarise
+from hushmean_client.storage.database import Database
 
 Clock = Callable[[], datetime]
 

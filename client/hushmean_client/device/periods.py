@@ -5,8 +5,9 @@ import sqlite3
 from datetime import datetime
 
 from hushmean.protocol.broadcast import Study
-from hushmean_client import studies, summaries
+from hushmean_client.device import draws
 from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.private import summaries
 
 
 def find_turn(connection: sqlite3.Connection, study: Study, now: datetime) -> Verdict | int | None:
@@ -26,8 +27,8 @@ def find_turn(connection: sqlite3.Connection, study: Study, now: datetime) -> Ve
         row = text, secrets.randbelow(calendar.periods), None
         connection.execute("INSERT INTO periods VALUES (?, ?, ?, NULL, NULL)", (name, *row[:2]))
     period: int = row[1]
-    if (sat_out := studies.recall_cohort(connection, study.spec)) is None:
-        sat_out = studies.draw_cohort(connection, study)
+    if (sat_out := draws.recall_cohort(connection, study.spec)) is None:
+        sat_out = draws.draw_cohort(connection, study)
     # Once it keeps to its period it waits for the end, or round 1 would show when it first recorded there.
     if study.state == "locating" and not sat_out and row[2] is None:
         return period  # Round 1 is answered at once, from whatever is held.

@@ -10,12 +10,13 @@ from hushmean.mechanisms.composition import exact
 from hushmean.methods.device import answers_both_rounds, recall_questions, round_cost
 from hushmean.methods.questions import BroadcastError
 from hushmean.protocol.broadcast import Study
-from hushmean_client import dating, ledger, periods, studies, summaries
-from hushmean_client.assignment import Assignment
-from hushmean_client.device import Device, is_opted_out
-from hushmean_client.holding import check_shape, count_held
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.device import charge_dates, draws, ledger, periods
+from hushmean_client.device.device import Device, is_opted_out
+from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.outcome import CLOSED, Outcome, Verdict
+from hushmean_client.private import summaries
+from hushmean_client.private.report import Assignment
+from hushmean_client.private.values import check_shape, count_held
 
 _OPTED_OUT = Verdict(Outcome.REFUSED, "the user has opted out")
 _ANSWERED = Verdict(Outcome.DONE, "this device has answered")
@@ -57,7 +58,7 @@ class Respondent:
 
     def _review(self, connection: sqlite3.Connection, now: datetime) -> list[LedgerEntry]:
         cap = self._budget.per_period
-        return dating.review(connection, now, cap.period) if cap else ledger.read_entries(connection)
+        return charge_dates.review(connection, now, cap.period) if cap else ledger.read_entries(connection)
 
     def _charge(
         self,
@@ -74,10 +75,10 @@ class Respondent:
             return standing
         if study.state == "closed":
             return CLOSED
-        if left_out := studies.check_sample(connection, study):
+        if left_out := draws.check_sample(connection, study):
             return left_out
         answered = {entry.round for entry in entries if entry.study == study.name}
-        if answered and studies.recall_cohort(connection, spec) is None:
+        if answered and draws.recall_cohort(connection, spec) is None:
             return Verdict(Outcome.REFUSED, "the study's spec changed after this device answered")
         if isinstance(period := periods.find_turn(connection, study, now), Verdict):
             return period
@@ -97,18 +98,18 @@ class Respondent:
             recall_questions(study, round_number)
         except (MismatchError, BroadcastError) as error:
             return Verdict(Outcome.REFUSED, str(error))
-        needed = studies.pin_threshold(connection, spec)
+        needed = draws.pin_threshold(connection, spec)
         if records is None or count_held(spec, records[1]) < needed:
             if period is not None and round_number == 2:
                 return Verdict(Outcome.DONE, f"this device's period ended with under {needed} observations")
             return Verdict(Outcome.WAITING, f"the study needs {needed} or more observations")
-        if (sat_out := studies.recall_cohort(connection, spec)) is None:
-            sat_out = studies.draw_cohort(connection, study)
+        if (sat_out := draws.recall_cohort(connection, spec)) is None:
+            sat_out = draws.draw_cohort(connection, study)
         if round_number == 1 and sat_out:
             return Verdict(Outcome.WAITING, "this device answers round 2, which has not begun")
         if spec.enrolment and enrolment is None:
             return None
-        date = dating.date_next_charge(connection, now) if self._budget.per_period else now
+        date = charge_dates.date_next_charge(connection, now) if self._budget.per_period else now
         entry = LedgerEntry(study.name, round_number, cost, date, final, "charged", None)
         assignment = Assignment(
             study=study, round=round_number, waited=sat_out, enrolment=enrolment, period=period

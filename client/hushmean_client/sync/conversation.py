@@ -8,16 +8,16 @@ from fractions import Fraction
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import ENROLMENT_PATTERN, Rejection, Results
 from hushmean.schema.limits import check_name, printable
-from hushmean_client.core import Enrolment, Pause, Steps
-from hushmean_client.device import Device
-from hushmean_client.directory import Catalogue, fetch_study
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.device.device import Device
+from hushmean_client.device.ledger import LedgerEntry
+from hushmean_client.device.turn import Respondent
 from hushmean_client.log import logger
 from hushmean_client.outcome import Outcome, Verdict
-from hushmean_client.replies import denies_study, try_later
-from hushmean_client.respondent import Respondent
-from hushmean_client.state_file import StateError
-from hushmean_client.transport import Request
+from hushmean_client.storage.file import StateError
+from hushmean_client.sync.catalogue import Catalogue, fetch_study
+from hushmean_client.sync.replies import denies_study, try_later
+from hushmean_client.sync.steps import Enrolment, Pause, Steps
+from hushmean_client.transport.link import Request
 
 _LONGEST_REASON = 500
 _GONE = Verdict(Outcome.QUEUED, "the server has no study of this name now; the report is kept")

@@ -7,8 +7,8 @@ import sqlite3
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from hushmean_client import ledger
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.device import ledger
+from hushmean_client.device.ledger import LedgerEntry
 
 EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 """No hushmean is older than this, so an earlier date is from a clock that was never set."""

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from hushmean_client.locking import CallLock, fork_guard
-from hushmean_client.state_file import (
+from hushmean_client.storage.file import (
     LOCK_WAIT_SECONDS,
     MEMORY,
     StateError,
@@ -16,6 +15,7 @@ from hushmean_client.state_file import (
     open_file,
     open_in_memory,
 )
+from hushmean_client.storage.locking import CallLock, fork_guard
 
 
 class Database:

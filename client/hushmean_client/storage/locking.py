@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from hushmean.errors import HushmeanError
 from hushmean_client.log import logger
-from hushmean_client.state_file import StateError
+from hushmean_client.storage.file import StateError
 
 fork_guard = threading.RLock()
 """A fork waits for this. A child would inherit what another thread is loading half made, and locked."""

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from hushmean.protocol.admin import Problem
 from hushmean_client.outcome import Outcome, Verdict
-from hushmean_client.transport import Reply
+from hushmean_client.transport.link import Reply
 
 _LONGEST_RETRY_AFTER = 86_400.0
 _NO_SUCH_STUDY = "there is no study"

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import httpx
 
 from hushmean.errors import InputError
-from hushmean_client.header_rules import check_named_headers
-from hushmean_client.locking import fork_guard
-from hushmean_client.reply_body import ReplyBody, TooLargeError, UnusableReplyError
-from hushmean_client.screening import screen_request
+from hushmean_client.storage.locking import fork_guard
 from hushmean_client.threads import start_thread
+from hushmean_client.transport.header_filter import screen_request
+from hushmean_client.transport.header_rules import check_named_headers
+from hushmean_client.transport.reply_body import ReplyBody, TooLargeError, UnusableReplyError
 
 if TYPE_CHECKING:
     import ssl

@@ -9,7 +9,7 @@ from numbers import Real
 
 from hushmean.errors import InputError
 from hushmean.mechanisms.composition import exact
-from hushmean_client.ledger import LedgerEntry
+from hushmean_client.device.ledger import LedgerEntry
 
 
 @dataclass(frozen=True)

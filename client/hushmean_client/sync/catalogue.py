@@ -11,10 +11,10 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.explain import explain
 from hushmean.protocol.report import Results
 from hushmean.schema.fields import Document
-from hushmean_client.core import Steps
 from hushmean_client.outcome import CLOSED, Outcome, Verdict
-from hushmean_client.replies import denies_study, is_outage, try_later
-from hushmean_client.transport import Reply, Request
+from hushmean_client.sync.replies import denies_study, is_outage, try_later
+from hushmean_client.sync.steps import Steps
+from hushmean_client.transport.link import Reply, Request
 
 _UNKNOWN = Verdict(Outcome.REFUSED, "the server has no study of this name")
 _LARGEST_REMEMBERED = 2**15

@@ -11,9 +11,9 @@ from hushmean.summaries.least_squares import LeastSquares
 from hushmean.summaries.reservoir import Reservoir
 from hushmean.summaries.running_mean import RunningMean
 from hushmean.summaries.shape import Shape
-from hushmean_client.database import Database
-from hushmean_client.observations import Summary
-from hushmean_client.state_file import StateError
+from hushmean_client.private.observations import Summary
+from hushmean_client.storage.database import Database
+from hushmean_client.storage.file import StateError
 
 _OUT_OF_PERIOD = "EXISTS (SELECT 1 FROM periods WHERE study = :study AND (:now < starts OR :now >= ends))"
 # The times stay null in a summary that is older than they are.

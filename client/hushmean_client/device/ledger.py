@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from typing import Literal
 
-from hushmean_client.state_file import StateError
+from hushmean_client.storage.file import StateError
 
 Status = Literal["charged", "queued", "accepted", "rejected", "withdrawn"]
 UNSENT = ("charged", "queued")

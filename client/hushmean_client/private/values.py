@@ -7,7 +7,7 @@ from hushmean.protocol.spec import StudySpec
 from hushmean.summaries.population import Population
 from hushmean.summaries.running_mean import RunningMean
 from hushmean.summaries.shape import Shape
-from hushmean_client.observations import Summary
+from hushmean_client.private.observations import Summary
 
 
 def check_shape(spec: StudySpec, shape: Shape) -> None:

@@ -12,9 +12,9 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import Batch
 from hushmean.schema.fields import Document
 from hushmean.summaries.shape import Shape
-from hushmean_client.holding import check_shape, to_holding
-from hushmean_client.observations import Summary
-from hushmean_client.state_file import StateError
+from hushmean_client.private.observations import Summary
+from hushmean_client.private.values import check_shape, to_holding
+from hushmean_client.storage.file import StateError
 
 
 class Assignment(Document):

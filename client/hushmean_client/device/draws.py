@@ -10,7 +10,7 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.terms import SLOTS
 from hushmean_client.outcome import Outcome, Verdict
-from hushmean_client.state_file import StateError
+from hushmean_client.storage.file import StateError
 
 
 def recall_cohort(connection: sqlite3.Connection, spec: StudySpec) -> bool | None:

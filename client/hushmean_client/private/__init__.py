@@ -1,0 +1,1 @@
+"""The only code that uses private values: it checks them, keeps them, and makes the report."""
