@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from hushmean import __version__
 from hushmean.errors import HushmeanError
-from hushmean_cli.mistakes import SuggestingGroup, explain_options
+from hushmean_cli.arguments.mistakes import SuggestingGroup, explain_options
 
 COMMANDS = {
     "demo": "Watch a whole study run on real flight delays.",

@@ -8,7 +8,7 @@ import pytest
 from hushmean import __version__
 from hushmean.protocol.report import WIRE_ZERO
 from hushmean_cli.app import COMMANDS
-from hushmean_cli.remote import Remote
+from hushmean_cli.arguments.server import Remote
 from hushmean_client.analyst import Analyst, ApiError
 from tests.support.builders import run_trials, value_report
 from tests.support.servers import free_port

@@ -13,11 +13,11 @@ from hushmean.kinds import KINDS
 from hushmean.schema.estimate import EstimateDocument
 from hushmean_cli.app import run
 from hushmean_cli.commands.demo import FLIGHTS
-from hushmean_cli.export import estimates_as_csv
 from hushmean_cli.files import read_panel
-from hushmean_cli.gallery import store_gallery
-from hushmean_cli.output import print_estimates
-from hushmean_cli.timeline import read_timeline
+from hushmean_cli.output.csv_table import estimates_as_csv
+from hushmean_cli.output.terminal import print_estimates
+from hushmean_cli.trials.demo_studies import store_gallery
+from hushmean_cli.trials.timeline import read_timeline
 from tests.support.servers import TOKEN
 
 BOUNDS = ["--bounds", 0, 100]

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from hushmean_cli.remote import Remote
+from hushmean_cli.arguments.server import Remote
 from tests.support.servers import TOKEN, free_port
 
 CREATE = ["study", "create", "sleep", "--epsilon", 1, "--expected-users", 500]

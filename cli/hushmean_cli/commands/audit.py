@@ -7,8 +7,8 @@ import click
 from hushmean.audit import WebSdk, list_cases, list_web_cases, run_case, run_web_case
 from hushmean.audit.cases import FALSE_ALARM
 from hushmean.errors import HushmeanError
-from hushmean_cli.output import json_option, print_table
-from hushmean_cli.progress import progress_bar
+from hushmean_cli.output.progress import progress_bar
+from hushmean_cli.output.terminal import json_option, print_table
 
 
 @click.command()

@@ -7,12 +7,12 @@ import click
 
 from hushmean.methods.questions import list_layouts
 from hushmean.protocol.broadcast import Study
-from hushmean_cli.crowd import play, temporary_server
-from hushmean_cli.experiment import Experiment
 from hushmean_cli.files import read_panel
-from hushmean_cli.gallery import DELAY, store_gallery
-from hushmean_cli.output import print_estimates
-from hushmean_cli.roles import Roles
+from hushmean_cli.output.terminal import print_estimates
+from hushmean_cli.replay.driver import play, temporary_server
+from hushmean_cli.trials.column_roles import Roles
+from hushmean_cli.trials.demo_studies import DELAY, store_gallery
+from hushmean_cli.trials.experiment import Experiment
 
 FLIGHTS = Path(__file__).parents[1] / "data" / "flights.csv.gz"
 

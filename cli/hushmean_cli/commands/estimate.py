@@ -1,8 +1,8 @@
 import click
 
-from hushmean_cli.export import estimates_as_csv
-from hushmean_cli.output import json_option, level_option, print_estimates, print_warnings
-from hushmean_cli.remote import with_analyst
+from hushmean_cli.arguments.server import with_analyst
+from hushmean_cli.output.csv_table import estimates_as_csv
+from hushmean_cli.output.terminal import json_option, level_option, print_estimates, print_warnings
 from hushmean_client.analyst import Analyst
 
 

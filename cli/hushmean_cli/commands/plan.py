@@ -7,7 +7,7 @@ from hushmean.protocol.admin import Forecast, ForecastRequest
 from hushmean.schema.limits import printable
 from hushmean.schema.terms import MAX_CATEGORIES, MAX_COLUMNS
 from hushmean.simulation.forecast import find_users, forecast, width_to_detect
-from hushmean_cli.options import (
+from hushmean_cli.arguments.study import (
     epsilon_option,
     given_fields,
     method_options,
@@ -15,8 +15,8 @@ from hushmean_cli.options import (
     sample_option,
     unit_option,
 )
-from hushmean_cli.output import json_option, level_option, print_warnings
-from hushmean_cli.scale import Scale
+from hushmean_cli.output.terminal import json_option, level_option, print_warnings
+from hushmean_cli.output.units import Scale
 
 _USUAL_POWER = 0.8
 

@@ -4,10 +4,10 @@ from contextlib import nullcontext
 import click
 
 from hushmean.schema.limits import check_name
-from hushmean_cli.crowd import play, temporary_server
-from hushmean_cli.experiment import Experiment, with_experiment
-from hushmean_cli.output import json_option, level_option, print_estimates
-from hushmean_cli.remote import Remote, access_options
+from hushmean_cli.arguments.server import Remote, access_options
+from hushmean_cli.output.terminal import json_option, level_option, print_estimates
+from hushmean_cli.replay.driver import play, temporary_server
+from hushmean_cli.trials.experiment import Experiment, with_experiment
 
 
 @click.command()

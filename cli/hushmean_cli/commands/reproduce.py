@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from hushmean_cli.progress import progress_bar
+from hushmean_cli.output.progress import progress_bar
 from hushmean_cli.reproduce import EXPERIMENTS
 from hushmean_cli.reproduce.plots import draw
 

@@ -7,13 +7,13 @@ from hushmean.mechanisms.seeded import SeededSource
 from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import printable
 from hushmean.simulation import run_trial
-from hushmean_cli.experiment import Experiment, with_experiment
-from hushmean_cli.output import json_option, level_option, print_tables, print_warnings
-from hushmean_cli.progress import progress_bar
-from hushmean_cli.scale import Scale
-from hushmean_cli.scores import score_estimates, score_slopes
-from hushmean_cli.tables import name_in_words
-from hushmean_cli.truth import find_slopes
+from hushmean_cli.output.progress import progress_bar
+from hushmean_cli.output.tables import name_in_words
+from hushmean_cli.output.terminal import json_option, level_option, print_tables, print_warnings
+from hushmean_cli.output.true_trends import find_slopes
+from hushmean_cli.output.units import Scale
+from hushmean_cli.trials.experiment import Experiment, with_experiment
+from hushmean_cli.trials.scores import score_estimates, score_slopes
 
 
 @click.command()

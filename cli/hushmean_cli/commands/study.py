@@ -6,10 +6,10 @@ import click
 from hushmean.protocol.admin import CreatedStudy, Demand, StudyPage
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
-from hushmean_cli.mistakes import SuggestingGroup
-from hushmean_cli.options import PERIOD_METAVAR, read_period, spec_fields, spec_options, time_option
-from hushmean_cli.output import json_option, print_table, print_warnings
-from hushmean_cli.remote import with_analyst
+from hushmean_cli.arguments.mistakes import SuggestingGroup
+from hushmean_cli.arguments.server import with_analyst
+from hushmean_cli.arguments.study import PERIOD_METAVAR, read_period, spec_fields, spec_options, time_option
+from hushmean_cli.output.terminal import json_option, print_table, print_warnings
 from hushmean_client.analyst import Analyst
 
 _STATES = {"locating": "locating (round 1)", "measuring": "measuring (round 2)", "closed": "closed"}

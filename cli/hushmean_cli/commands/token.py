@@ -3,9 +3,9 @@ from typing import Any
 import click
 
 from hushmean.protocol.admin import TokenRequest, Tokens
-from hushmean_cli.mistakes import SuggestingGroup
-from hushmean_cli.output import json_option, print_table
-from hushmean_cli.remote import with_analyst
+from hushmean_cli.arguments.mistakes import SuggestingGroup
+from hushmean_cli.arguments.server import with_analyst
+from hushmean_cli.output.terminal import json_option, print_table
 from hushmean_client.analyst import Analyst
 
 

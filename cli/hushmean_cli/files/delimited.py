@@ -21,8 +21,8 @@ import pyarrow.csv as arrow_csv
 from hushmean.errors import InputError
 from hushmean_cli.files.dialect import convention_of, find_layout
 from hushmean_cli.files.header import Header, is_blank
+from hushmean_cli.files.quoted_rows import Span, check_spans, swallowed_rows
 from hushmean_cli.files.spelling import is_boolean
-from hushmean_cli.files.swallowed import Span, check_spans, swallowed_rows
 from hushmean_cli.files.table import PADDING, Batch, Table, Wanted
 from hushmean_cli.files.wording import counted
 

@@ -7,18 +7,15 @@ import time
 from contextlib import closing, suppress
 from datetime import UTC, datetime
 from multiprocessing.connection import Connection
-from typing import Any
 
 import httpx
 
 from hushmean.errors import HushmeanError
 from hushmean.methods.device import answers_both_rounds
 from hushmean.protocol.spec import StudySpec
+from hushmean_cli.trials.diary import Diary
 from hushmean_client import Client, Outcome
 from hushmean_client.transport.link import TrustedHttp, is_loopback
-
-Diary = dict[int, dict[str, Any]]
-"""One user's arguments to the SDK's `record`, by period, in order. With no series, all are in period 0."""
 
 BATCH = 64
 _PATIENCE_SECONDS = 60

@@ -7,7 +7,7 @@ import click
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import check_level, printable
-from hushmean_cli.tables import Row, Tables
+from hushmean_cli.output.tables import Row, Tables
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 level_option = click.option(

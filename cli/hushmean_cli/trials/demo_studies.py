@@ -10,9 +10,9 @@ import numpy as np
 
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.simulation.trial import collect_tallies
-from hushmean_cli.experiment import Experiment
 from hushmean_cli.files import Labels, Panel
-from hushmean_cli.roles import Roles
+from hushmean_cli.trials.column_roles import Roles
+from hushmean_cli.trials.experiment import Experiment
 from hushmean_server.storage import studies, tallies
 from hushmean_server.storage.database import Database
 

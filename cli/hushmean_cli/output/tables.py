@@ -7,8 +7,8 @@ from datetime import time
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import Estimate, EstimateDocument, Figure
 from hushmean.wording import list_some
-from hushmean_cli.scale import Scale
-from hushmean_cli.truth import find_slopes
+from hushmean_cli.output.true_trends import find_slopes
+from hushmean_cli.output.units import Scale
 
 Row = dict[str, str | None]
 """Cells by their column's heading."""

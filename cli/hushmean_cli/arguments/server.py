@@ -12,8 +12,8 @@ import click
 import httpx
 
 from hushmean.errors import InputError
-from hushmean_cli.mistakes import name_flags, suggest
-from hushmean_cli.options import Command, combine
+from hushmean_cli.arguments.mistakes import name_flags, suggest
+from hushmean_cli.arguments.study import Command, combine
 from hushmean_client.analyst import Analyst, ApiError
 from hushmean_client.transport.link import check_url, is_loopback
 from hushmean_server.settings import ADMIN_TOKEN_FILE

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hushmean.schema.estimate import Estimate, EstimateDocument, Figure
-from hushmean_cli.scale import Scale
-from hushmean_cli.tables import Row
-from hushmean_cli.truth import find_change, find_slopes
+from hushmean_cli.output.tables import Row
+from hushmean_cli.output.true_trends import find_change, find_slopes
+from hushmean_cli.output.units import Scale
 
 Attempt = tuple[Estimate | Figure, float]
 """One trial's figure, and the truth that it aimed at."""

@@ -19,11 +19,11 @@ from hushmean.schema.terms import MAX_CATEGORIES
 from hushmean.simulation.records import Records
 from hushmean.summaries.least_squares import LeastSquares, ar1_covariance
 from hushmean.wording import list_some
-from hushmean_cli.devices import Diary
+from hushmean_cli.arguments.study import PERIOD_METAVAR, Command, read_period, spec_fields, spec_options
 from hushmean_cli.files import Panel, ReadOptions, file_options, read_panel, report_skipped
-from hushmean_cli.options import PERIOD_METAVAR, Command, read_period, spec_fields, spec_options
-from hushmean_cli.roles import Roles
-from hushmean_cli.timeline import count_from_first_day, read_timeline
+from hushmean_cli.trials.column_roles import Roles
+from hushmean_cli.trials.diary import Diary
+from hushmean_cli.trials.timeline import count_from_first_day, read_timeline
 
 _MOST_WEIGHTED_ROWS = 5000
 

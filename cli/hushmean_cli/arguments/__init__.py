@@ -1,0 +1,1 @@
+"""Options that several commands share, and what to say when they are wrong."""

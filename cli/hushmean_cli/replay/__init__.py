@@ -1,0 +1,1 @@
+"""Playing a file through real SDK clients and a real server."""

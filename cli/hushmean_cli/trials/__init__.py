@@ -1,0 +1,1 @@
+"""A file as a study, and many trials of it held against the truth."""
