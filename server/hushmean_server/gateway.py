@@ -66,7 +66,7 @@ class Gateway:
             nonlocal started
             if message["type"] == "http.response.start":
                 started = True
-                self._service.metrics.responses(message["status"]).inc()
+                self._service.telemetry.responses(message["status"]).inc()
                 message["headers"] = [*message["headers"], *granted, *_SECURITY_HEADERS]
             await send(message)
 
@@ -109,8 +109,8 @@ class Gateway:
         )
 
     async def _show(self, name: str, scope: Scope, send: Send) -> None:
-        shelf = self._service.shelf
-        page = await (shelf.read_study(name) if name else shelf.read_catalogue())
+        study_cache = self._service.study_cache
+        page = await (study_cache.read_study(name) if name else study_cache.read_catalogue())
         lasts = page.until - self._service.clock().timestamp() > _PROXY_SECONDS
         headers, etag, body = [_CACHE_BRIEFLY if lasts else _DO_NOT_CACHE], page.etag, page.body
         if page.gzipped:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from hushmean.methods.intake import Submission
 from hushmean.protocol.report import Result
 from hushmean_server.admission import Receipt, admit
-from hushmean_server.metrics import Metrics
 from hushmean_server.problems import ProblemError
 from hushmean_server.rounds import Clock, Rounds
 from hushmean_server.storage.database import Database
+from hushmean_server.telemetry import Telemetry
 
 _MOST_REPORTS_A_GROUP = 64_000
 _MOST_TURNS = 8
@@ -26,8 +26,8 @@ class _Waiting(NamedTuple):
 class Ingest:
     """The gateway's memory budget is what bounds the queue."""
 
-    def __init__(self, database: Database, rounds: Rounds, metrics: Metrics, clock: Clock) -> None:
-        self._database, self._rounds, self._metrics, self._clock = database, rounds, metrics, clock
+    def __init__(self, database: Database, rounds: Rounds, telemetry: Telemetry, clock: Clock) -> None:
+        self._database, self._rounds, self._telemetry, self._clock = database, rounds, telemetry, clock
         self._queues: dict[str, deque[_Waiting]] = {}
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="hushmean-writer")
         self._draining: asyncio.Task[None] | None = None
@@ -85,9 +85,9 @@ class Ingest:
             start = end
 
     def _admit(self, name: str, items: list[Submission | Result]) -> Receipt:
-        with self._metrics.commit_seconds.time():
+        with self._telemetry.commit_seconds.time():
             receipt = admit(self._database, name, items, self._clock())
-        self._metrics.count_results(receipt.results or [])
+        self._telemetry.count_results(receipt.results or [])
         return receipt
 
 

@@ -19,10 +19,10 @@ from hushmean.errors import HushmeanError, InputError
 from hushmean_server import logs
 from hushmean_server.access import load_admin_token
 from hushmean_server.app import admin_token_path, create_app
-from hushmean_server.metrics import SHARED_FOLDER_VARIABLE
 from hushmean_server.settings import Settings
 from hushmean_server.storage.database import Database
 from hushmean_server.storage.migrate import migrate
+from hushmean_server.telemetry import SHARED_FOLDER_VARIABLE
 
 _UVICORN: dict[str, Any] = {
     "access_log": False,

@@ -9,11 +9,11 @@ from typing import TypeVar
 from hushmean_server.access import Access
 from hushmean_server.ingest import Ingest
 from hushmean_server.logs import log, log_bug
-from hushmean_server.metrics import Metrics
 from hushmean_server.problems import ProblemError, UnavailableError
 from hushmean_server.rounds import Clock, Rounds
-from hushmean_server.shelf import Shelf
 from hushmean_server.storage.database import Database
+from hushmean_server.study_cache import StudyCache
+from hushmean_server.telemetry import Telemetry
 
 Answer = TypeVar("Answer")
 
@@ -24,11 +24,11 @@ _MOST_WAITING_ANALYSES = 64
 class Service:
     def __init__(self, database: Database, admin_token: str, clock: Clock) -> None:
         self.database, self.clock = database, clock
-        self.metrics = Metrics()
+        self.telemetry = Telemetry()
         self.access = Access(database, admin_token)
         self.rounds = Rounds(database, clock)
-        self.shelf = Shelf(database, self.rounds, clock)
-        self.ingest = Ingest(database, self.rounds, self.metrics, clock)
+        self.study_cache = StudyCache(database, self.rounds, clock)
+        self.ingest = Ingest(database, self.rounds, self.telemetry, clock)
         self._analyst = ThreadPoolExecutor(1, thread_name_prefix="hushmean-analyst")
         self._waiting_analyses = 0
 
@@ -52,7 +52,7 @@ class Service:
             stopping.set()
             await self.ingest.close()
             await sweeper
-            await self.shelf.close()
+            await self.study_cache.close()
             self._analyst.shutdown(cancel_futures=True)
             self.database.close()
             log("stopped")
@@ -60,7 +60,7 @@ class Service:
     async def _sweep_until(self, stopping: asyncio.Event) -> None:
         while not stopping.is_set():
             try:
-                await self.shelf.sweep()
+                await self.study_cache.sweep()
                 await asyncio.to_thread(self.rounds.finish_purges)
             except ProblemError:
                 pass  # Logged where it happened.

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from hushmean_server import rounds, shelf
+from hushmean_server import rounds, study_cache
 from tests.support.builders import PAPER, bits_report
 from tests.support.servers import wait_until, watch_statements
 
@@ -14,8 +14,8 @@ from tests.support.servers import wait_until, watch_statements
 @pytest.fixture
 def ageless(monkeypatch):
     """So that a change which shows cannot owe it to the passing of real time."""
-    monkeypatch.setattr(shelf, "_RENEW_SECONDS", 3600)
-    monkeypatch.setattr(shelf, "_STALE_SECONDS", 3600)
+    monkeypatch.setattr(study_cache, "_RENEW_SECONDS", 3600)
+    monkeypatch.setattr(study_cache, "_STALE_SECONDS", 3600)
 
 
 def shown(api, name="s"):
@@ -72,7 +72,7 @@ def test_a_workers_own_change_shows_at_once(ageless, each_api):
 
 def test_another_workers_change_shows_within_a_second(each_api, start_thread, monkeypatch):
     skipped = [0]
-    for module in (shelf, rounds):
+    for module in (study_cache, rounds):
         monkeypatch.setattr(module, "perf_counter", lambda: time.perf_counter() + skipped[0])
     other = start_thread(each_api.database_url)
     other.catalogue()
@@ -154,14 +154,14 @@ def test_a_broken_study_spares_the_others(api, clock, monkeypatch):
 
 
 def test_unknown_names_are_not_kept(ageless, api, monkeypatch):
-    take_snapshot, kept = shelf.take_snapshot, set()
+    take_snapshot, kept = study_cache.take_snapshot, set()
 
     def watch(database, last, now):
         kept.update(last.pages)
         return take_snapshot(database, last, now)
 
-    monkeypatch.setattr(shelf, "take_snapshot", watch)
-    monkeypatch.setattr(shelf, "_MISS_SECONDS", 3600)
+    monkeypatch.setattr(study_cache, "take_snapshot", watch)
+    monkeypatch.setattr(study_cache, "_MISS_SECONDS", 3600)
     api.create()
     with watch_statements() as statements:
         assert {api.anyone.get(f"/v1/studies/n{number}").status_code for number in range(200)} == {404}

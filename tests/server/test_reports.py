@@ -7,8 +7,8 @@ from hushmean.protocol.tally import Cell, Tally
 from hushmean_server import limits
 from hushmean_server.admission import ACCEPTED, Receipt
 from hushmean_server.ingest import Ingest
-from hushmean_server.metrics import Metrics
 from hushmean_server.problems import ProblemError
+from hushmean_server.telemetry import Telemetry
 from tests.support.builders import PAPER, bits_report, value_report
 
 PATH = "/v1/studies/s/reports"
@@ -41,7 +41,7 @@ def test_requests_that_arrive_together_share_one_commit(monkeypatch):
         await ingest.submit("s", [ACCEPTED])
 
     async def arrive():
-        ingest = Ingest(None, None, Metrics(), lambda: None)
+        ingest = Ingest(None, None, Telemetry(), lambda: None)
         await asyncio.gather(*(submit_after(ingest, turns) for turns in range(8)))
         await ingest.close()
 

@@ -1,18 +1,18 @@
-import { type Enrolment, type Setting, type Sweep, takeTurn } from "./conversation.js";
+import { type Enrolment, type Setting, type Sweep, takeTurn } from "./sync/conversation.js";
 import { type Budget, checkBudget, totalSpent } from "./device/budget.js";
 import { type Device, host, openDevice } from "./device/device.js";
 import { type Edit, fits, recall } from "./device/edits.js";
-import { type RecordOptions, summarise, type Value } from "./device/observations.js";
+import { type RecordOptions, summarise, type Value } from "./private/observations.js";
 import type { LedgerEntry } from "./device/state.js";
 import { listStudies } from "./device/turn.js";
 import { demand } from "./errors.js";
 import { checkName, checkSeconds, isNumber, isText, printable } from "./limits.js";
 import { toNumber } from "./mechanisms/epsilon.js";
 import type { Outcome, Verdict } from "./outcome.js";
-import { judgeCatalogue, type Lookup } from "./replies.js";
+import { judgeCatalogue, type Lookup } from "./sync/replies.js";
 import type { Store } from "./storage/store.js";
-import { connect, type LinkOptions } from "./transport.js";
-import { startUploading } from "./uploader.js";
+import { connect, type LinkOptions } from "./transport/link.js";
+import { startUploading } from "./sync/uploader.js";
 
 export interface Options extends Partial<Budget>, LinkOptions {
   /** The name of the IndexedDB database, or in Node the path of the file. ":memory:" is for tests. */

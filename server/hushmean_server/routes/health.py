@@ -29,4 +29,4 @@ def check_readiness(service: Services) -> dict[str, str]:
 @router.get("/metrics", response_class=PlainTextResponse)
 def read_metrics(service: Services) -> PlainTextResponse:
     """Prometheus metrics, added over this replica's workers."""
-    return PlainTextResponse(service.metrics.render(), media_type="text/plain; version=0.0.4")
+    return PlainTextResponse(service.telemetry.render(), media_type="text/plain; version=0.0.4")

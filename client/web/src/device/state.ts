@@ -2,7 +2,7 @@
 
 import { attempt, demand } from "../errors.js";
 import type { Summary } from "../protocol/kinds.js";
-import type { Assignment } from "../protocol/report.js";
+import type { Assignment } from "../private/report.js";
 import type { Spec } from "../protocol/spec.js";
 
 export interface LedgerEntry {

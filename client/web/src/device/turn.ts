@@ -3,11 +3,11 @@
 import { exact } from "../mechanisms/epsilon.js";
 import { done, refused, type Verdict, waiting } from "../outcome.js";
 import { findMismatch } from "../protocol/kinds.js";
-import { makeReport } from "../protocol/report.js";
+import { makeReport } from "../private/report.js";
 import { isPaper, roundCost } from "../protocol/spec.js";
 import type { Study } from "../protocol/study.js";
 import { type Budget, findObjection, reviewCharges } from "./budget.js";
-import { dateNextCharge } from "./dating.js";
+import { dateNextCharge } from "./charge-dates.js";
 import { checkPeriod, checkSlot, knowsSpec, sitsOut } from "./draws.js";
 import { recall } from "./edits.js";
 import { type Charge, isUnsent, type State } from "./state.js";

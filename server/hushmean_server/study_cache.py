@@ -26,7 +26,7 @@ _MISS_SECONDS = 0.05
 """An unknown name may be another worker's new study. It prompts a look, but no more often than this."""
 
 
-class Shelf:
+class StudyCache:
     def __init__(self, database: Database, rounds: Rounds, clock: Clock) -> None:
         self._database, self._rounds, self._clock = database, rounds, clock
         self._snapshot = Snapshot()

@@ -11,7 +11,7 @@ from hushmean.protocol.report import Rejection, Result
 SHARED_FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 
 
-class Metrics:
+class Telemetry:
     def __init__(self) -> None:
         registry = self._registry = CollectorRegistry()
         self._reports = Counter("hushmean_reports", "Reports, by status.", ["status"], registry=registry)

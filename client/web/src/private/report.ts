@@ -3,9 +3,9 @@
 import { attempt } from "../errors.js";
 import { isText } from "../limits.js";
 import { sampleBelow, sampleId } from "../mechanisms/randomness.js";
-import { findCoordinates, findStratum, type Summary } from "./kinds.js";
-import { listQuestions, type Question } from "./questions.js";
-import type { Study } from "./study.js";
+import { findCoordinates, findStratum, type Summary } from "../protocol/kinds.js";
+import { listQuestions, type Question } from "../protocol/questions.js";
+import type { Study } from "../protocol/study.js";
 
 /** Stored with the charge, so that after a crash the server cannot ask something else. */
 export interface Assignment {

@@ -1,13 +1,13 @@
 /** What the server's replies mean. One that is not recognisably hushmean's may be a proxy's. */
 
-import { CLOSED } from "./device/turn.js";
-import { attempt, messageOf } from "./errors.js";
-import { isObject, isText } from "./limits.js";
-import { queued, refused, type Verdict } from "./outcome.js";
-import type { Reply } from "./transport.js";
-import { listQuestions } from "./protocol/questions.js";
-import { check, fields, list, oneOf, optional, text } from "./protocol/readers.js";
-import { isAStudy, readStudy, type Study } from "./protocol/study.js";
+import { CLOSED } from "../device/turn.js";
+import { attempt, messageOf } from "../errors.js";
+import { isObject, isText } from "../limits.js";
+import { queued, refused, type Verdict } from "../outcome.js";
+import type { Reply } from "../transport/link.js";
+import { listQuestions } from "../protocol/questions.js";
+import { check, fields, list, oneOf, optional, text } from "../protocol/readers.js";
+import { isAStudy, readStudy, type Study } from "../protocol/study.js";
 
 export type Lookup = (name: string) => Study | Verdict;
 

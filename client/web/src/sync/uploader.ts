@@ -1,7 +1,7 @@
 /** The background uploader's one timer. It never depends on what was recorded. */
 
-import { sampleBelow } from "./mechanisms/randomness.js";
-import type { Outcome, Verdict } from "./outcome.js";
+import { sampleBelow } from "../mechanisms/randomness.js";
+import type { Outcome, Verdict } from "../outcome.js";
 
 const FIRST_BACKOFF = 1;
 const LONGEST_BACKOFF = 3600;

@@ -1,8 +1,8 @@
 /** One HTTP exchange with a server that may be hostile: bounded in time and size, and never an exception. */
 
-import { host } from "./device/device.js";
-import { attempt, demand, messageOf } from "./errors.js";
-import { checkSeconds, rejectOptions } from "./limits.js";
+import { host } from "../device/device.js";
+import { attempt, demand, messageOf } from "../errors.js";
+import { checkSeconds, rejectOptions } from "../limits.js";
 
 export interface Reply {
   /** Zero if no usable reply came. `failure` then says why. */

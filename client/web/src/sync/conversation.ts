@@ -1,14 +1,14 @@
 /** One sync: read the study, charge, make the report, deliver it. */
 
-import { type Budget, reviewCharges } from "./device/budget.js";
-import type { Device } from "./device/device.js";
-import type { Charge } from "./device/state.js";
-import { charge, findStanding, fulfil, measureClaim, NOT_OPEN, settle } from "./device/turn.js";
-import { isText } from "./limits.js";
-import { isVerdict, queued, refused, sent, type Verdict } from "./outcome.js";
-import type { Study } from "./protocol/study.js";
+import { type Budget, reviewCharges } from "../device/budget.js";
+import type { Device } from "../device/device.js";
+import type { Charge } from "../device/state.js";
+import { charge, findStanding, fulfil, measureClaim, NOT_OPEN, settle } from "../device/turn.js";
+import { isText } from "../limits.js";
+import { isVerdict, queued, refused, sent, type Verdict } from "../outcome.js";
+import type { Study } from "../protocol/study.js";
 import { deniesStudy, GONE, judgeResult, judgeStudy, type Lookup, tryLater } from "./replies.js";
-import type { Link } from "./transport.js";
+import type { Link } from "../transport/link.js";
 
 export type Enrolment = (study: string) => string | Promise<string>;
 
