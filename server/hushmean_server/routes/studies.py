@@ -27,6 +27,8 @@ _measure_demand = lru_cache(maxsize=1)(measure_demand)
 def create_study(service: Services, body: Body, response: Response) -> CreatedStudy:
     """For the admin. A spec never changes once created. A series with no `opens_at` opens now."""
     spec, now = parse(StudySpec, body), service.clock()
+    if spec.steps:
+        raise ProblemError(422, "a funnel is a metric: declare it in hushmean.toml, and apply that")
     if any(deadline and deadline <= now for deadline in (spec.round1_deadline, spec.round2_deadline)):
         raise ProblemError(422, "a deadline has already passed; set a later one")
     if spec.periods and not spec.opens_at:

@@ -36,6 +36,21 @@ class Choices:
         # The second term allows for a rare label that no report happened to show.
         return shares, np.sqrt((self.mechanism.variance(np.clip(shares, 0, 1)) + 2 / count) / count)
 
+    def measure_from(self, first: int) -> tuple[float, float]:
+        """The share of the labels from `first` on, and its standard error."""
+        size, chosen, count = self.mechanism.size, self.mechanism.chosen, float(self.counts.sum())
+        share, inside = float(self.measure()[0][first:].sum()), size - first
+        # Given whether the true label is in a subset, the other labels in it are hypergeometric.
+        gain, kept = self.mechanism.gain, 1 - self.mechanism.omit
+        held, own = np.array([[1, 1, 0, 0], [1, 0, 1, 0]])
+        held_share = min(max(share, 0.0), 1.0)
+        chances = np.outer([held_share, 1 - held_share], [kept, 1 - kept]).ravel()
+        others, rate = chosen - own, (inside - held) / (size - 1)
+        means = held * own + others * rate
+        variances = others * rate * (1 - rate) * (size - 1 - others) / max(size - 2, 1)
+        variance = float(chances @ (variances + (means - chances @ means) ** 2)) / gain**2
+        return share, float(np.sqrt((variance + 2 / count) / count))
+
 
 def shrink(shares: Floats, errors: Floats) -> Floats:
     """Posterior means that are not negative and sum to 1. The last label is `other`, which is often empty.

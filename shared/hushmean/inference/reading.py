@@ -10,6 +10,7 @@ from hushmean.inference.capping import is_plausible
 from hushmean.inference.choices import Choices
 from hushmean.inference.fit import Fit
 from hushmean.inference.shares import Projections, Shares
+from hushmean.schema.estimate import Caution
 from hushmean.schema.terms import Terms
 from hushmean.wording import list_some
 
@@ -29,7 +30,7 @@ class Reading:
     level: float
     part: str = ""
     """Follows a name in a warning, to say which group or period is being read."""
-    _warned: dict[str, list[str]] = field(default_factory=dict)
+    _warned: dict[tuple[str, str], list[str]] = field(default_factory=dict)
 
     @property
     def counts(self) -> list[int]:
@@ -42,7 +43,7 @@ class Reading:
         shares = self.projections[coordinate].pool(stratum_weights)
         fit = self.fit_mean(coordinate, shares)
         if fit.capping and not is_plausible(fit.band.value, shares):
-            self.warn(_DISAGREEMENT, name)
+            self.warn("intervals_disagree", _DISAGREEMENT, name)
         return fit
 
     def narrow(self, first: int, count: int, strata: int, part: str) -> "Reading":
@@ -56,11 +57,14 @@ class Reading:
             part=part + self.part,
         )
 
-    def warn(self, text: str, about: str | None = None) -> None:
-        self._warned.setdefault(text, []).extend([about + self.part] if about else [])
+    def warn(self, code: str, text: str, about: str | None = None) -> None:
+        self._warned.setdefault((code, text), []).extend([about + self.part] if about else [])
 
-    def list_warnings(self, named: bool) -> list[str]:
+    def list_cautions(self, named: bool) -> list[Caution]:
         """Each warning once, with what it is about."""
         return [
-            f"{list_some(names)}: {text}" if names and named else text for text, names in self._warned.items()
+            Caution(
+                code=code, message=f"{list_some(names)}: {text}" if names and named else text, names=names
+            )
+            for (code, text), names in self._warned.items()
         ]

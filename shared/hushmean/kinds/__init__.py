@@ -2,6 +2,7 @@
 
 from hushmean.kinds.categories import Categories
 from hushmean.kinds.curve import Curve
+from hushmean.kinds.funnel import Funnel
 from hushmean.kinds.kind import Coordinate, Kind
 from hushmean.kinds.mean import Mean
 from hushmean.kinds.percentiles import Percentiles
@@ -15,6 +16,7 @@ KINDS: dict[str, Kind] = {
     "percentiles": Percentiles(),
     "share": Share(),
     "categories": Categories(),
+    "funnel": Funnel(),
     "regression": Regression(),
     "curve": Curve(),
 }

@@ -118,5 +118,8 @@ def _smooth(reading: Reading, bounds: tuple[float, float]) -> list[Finding]:
             fit = reading.fit(0, _name(point), local_linear_weights(centres, counts, point, width))
             estimates.append(Finding.of(fit, _name(point), bounds, at=point))
     if missing := len(points) - len(estimates):
-        reading.warn(f"Left out for too few reports within two bandwidths: {missing} of the curve's points.")
+        reading.warn(
+            "withheld",
+            f"Left out for too few reports within two bandwidths: {missing} of the curve's points.",
+        )
     return estimates

@@ -49,10 +49,10 @@ class Percentiles(Kind):
         findings = []
         for rank, (value, low, high) in zip(self.ranks(spec), figures, strict=True):
             if (low == bounds[0] < value and rank <= 0.5) or (value < bounds[1] == high and rank >= 0.5):
-                reading.warn(_TOO_SMALL, _name(rank))
+                reading.warn("too_small", _TOO_SMALL, _name(rank))
             for side, bound in zip(SIDES, bounds, strict=True):
                 if value == bound and not spec.is_hard(side, bounds):
-                    reading.warn(_ON_A_BOUND, _name(rank))
+                    reading.warn("on_a_bound", _ON_A_BOUND, _name(rank))
             error = (high - low) / 2 / normal_reach(level)
             estimate = Estimate(name=_name(rank), value=value, std_error=error, ci_low=low, ci_high=high)
             findings.append(

@@ -57,13 +57,15 @@ class Regression(Kind):
         settled = identified.value > 1.05 * identified.below
         if not settled:
             reading.warn(
+                "too_small",
                 "Too few reports, or too few users with enough rows for a fit of their own, to narrow down "
-                "the coefficients. Each interval is the whole of its bounds."
+                "the coefficients. Each interval is the whole of its bounds.",
             )
         elif identified.value + normal_reach(0.999) * identified.std_error < 1:
             reading.warn(
+                "unidentified",
                 f"About {1 - identified.value:.0%} of users have too few rows, or a constant covariate, "
-                "for a fit of their own. The estimates describe the others."
+                "for a fit of their own. The estimates describe the others.",
             )
         estimates = []
         for index, (name, bounds) in enumerate(zip(self.names(spec), self.ranges(spec), strict=True)):

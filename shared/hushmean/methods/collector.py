@@ -20,12 +20,14 @@ from hushmean.protocol.broadcast import Broadcast, Opening, Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tallies, count_reports
 from hushmean.schema.estimate import (
+    Caution,
     Estimate,
     EstimateDocument,
     Histogram,
     Histograms,
     PeriodCount,
     ReportCounts,
+    caution_fields,
 )
 from hushmean.schema.layout import Layout
 from hushmean.schema.limits import check_level
@@ -44,7 +46,10 @@ class Method(Protocol):
 
     def fit_mean(self, shares: Shares, level: float) -> Fit: ...
 
-    def list_warnings(self, spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]: ...
+    def list_warnings(
+        self, spec: StudySpec, shares: Shares, histograms: list[BitCounts]
+    ) -> list[tuple[str, str]]:
+        """Each with its code."""
 
 
 _METHODS: dict[str, Method] = {"adaptive": adaptive, "paper": paper}
@@ -97,7 +102,7 @@ def estimate(study: Study, tallies: Tallies, level: float = 0.95) -> EstimateDoc
         periods=_count_periods(spec, tallies),
     )
     if reason := _explain_delay(study, reports):
-        return document.model_copy(update={"warnings": [reason]})
+        return document.model_copy(update=caution_fields([Caution(code="no_estimate", message=reason)]))
     return document.model_copy(update=_read_round2(study, tallies, level))
 
 
@@ -176,15 +181,21 @@ def _read_round2(study: Study, tallies: Tallies, level: float) -> dict[str, obje
         estimates = [each.estimate for each in (read_groups if spec.groups else spec.rules.read)(reading)]
     if min(reading.counts) < _FEW_REPORTS:
         reading.warn(
+            "few_reports",
             f"Too few reports for a reliable interval: under {_FEW_REPORTS} for each estimate. "
-            "Treat the result as rough."
+            "Treat the result as rough.",
         )
     distribution, histograms = None, gather_histograms(study, tallies)
     if spec.rules.ranks(spec):
         distribution = describe_distribution(spec.names[0], projections[0].pool(), level)
     for index, coordinate in enumerate(spec.coordinates):
         if coordinate.located and not distribution:
-            for text in method.list_warnings(spec, projections[index].pool(), histograms[index]):
-                reading.warn(text, coordinate.name if len(spec.coordinates) > 1 else None)
-    warnings = reading.list_warnings(named=len(estimates) > 1 or bool(distribution or spec.periods))
-    return {"estimates": estimates, "slopes": slopes, "distribution": distribution, "warnings": warnings}
+            for code, text in method.list_warnings(spec, projections[index].pool(), histograms[index]):
+                reading.warn(code, text, coordinate.name if len(spec.coordinates) > 1 else None)
+    cautions = reading.list_cautions(named=len(estimates) > 1 or bool(distribution or spec.periods))
+    return {
+        "estimates": estimates,
+        "slopes": slopes,
+        "distribution": distribution,
+        **caution_fields(cautions),
+    }

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,6 +26,9 @@ class Submission(NamedTuple):
     bits: str | None
     values: list[int] | None
     enrolment: str | None
+    revision: int | None = None
+    cell: date | None = None
+    layout: int | None = None
 
     @classmethod
     def of(cls, report: Report) -> Self:

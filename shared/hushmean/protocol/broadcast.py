@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from hushmean.protocol.spec import FEATURES, StudySpec
 from hushmean.schema.fields import Document, Name, State
 from hushmean.schema.layout import Interval, Layout, Weight
+from hushmean.schema.metric import Day, Definition, MetricState, Serial
 from hushmean.schema.terms import MAX_CATEGORIES, MAX_COLUMNS, MAX_PERIODS, SLOTS
 
 __all__ = ["Broadcast", "Interval", "Layout", "Opening", "Resolution", "State", "Study"]
@@ -59,6 +60,7 @@ class Study(Document):
     broadcast: Broadcast | None = None
     features: tuple[str, ...] = Field((), description="An SDK that lacks any of these must refuse the study.")
     periods_ended: int = Field(0, strict=True, ge=0, le=MAX_PERIODS, description="By the server's clock.")
+    metric: MetricState | None = Field(None, description="Set on a metric, whose questions are by cell.")
 
     @property
     def open_round(self) -> int | None:
@@ -89,6 +91,16 @@ class Study(Document):
             raise ValueError(f"kind {self.spec.kind!r} has no round 1")
         if self.spec.sample and self.opening.slots is None:
             raise ValueError("a sampled study needs its slots")
-        if self.state == "measuring" and self.broadcast is None:
+        if self.state == "measuring" and not (self.broadcast or self.metric):
             raise ValueError("round 2 needs a broadcast")
         return self
+
+
+class CellQuestion(Document):
+    """What a metric now asks of the devices that report for one cell."""
+
+    definition: Definition
+    revision: Serial
+    cell: Day
+    layout: Serial = Field(description="Tells this question from the cell's earlier ones.")
+    study: Study = Field(description="A plain study in round 2, with no calendar and no `metric`.")

@@ -11,7 +11,7 @@ from hushmean.schema.terms import MAX_GROUP_MEANS, Terms
 MAX_BITS = 16_384
 MAX_FITS = 4096
 MAX_ESTIMATES = 32_768
-FEATURES = ("percentiles", "share", "categories", "periods", "sample")
+FEATURES = ("percentiles", "share", "categories", "periods", "sample", "funnel", "metric")
 """What a study can need of an SDK, beyond what every SDK can do."""
 
 
@@ -89,6 +89,14 @@ class StudySpec(Terms):
             raise ValueError(f"groups times columns must be at most {MAX_GROUP_MEANS}; use fewer of either")
         if self.baseline and self.baseline not in (self.groups or ()):
             raise ValueError("baseline must be one of groups; list every arm there, the baseline too")
+        if self.split and not self.baseline:
+            raise ValueError("split is for the arms of a test; set baseline, or leave split out")
+        if self.split is not None and len(self.split) != self.group_count:
+            raise ValueError(
+                f"split needs a number for each of the {self.group_count} groups, in their order"
+            )
+        if self.fixed_groups and not self.groups:
+            raise ValueError("fixed_groups needs groups; list them, or leave it out")
 
     def _check_series(self) -> None:
         if (self.period is None) != (self.periods is None):

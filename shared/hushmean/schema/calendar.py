@@ -1,11 +1,15 @@
-"""The periods of a series, in UTC."""
+"""The periods of a series and of a metric, in UTC."""
 
 from bisect import bisect_right
 from calendar import monthrange
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from typing import Literal
+
+Span = Literal["day", "week", "month", "quarter", "year"]
 
 _SECONDS = {"day": 86_400, "week": 7 * 86_400}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
 @dataclass(frozen=True)
@@ -25,3 +29,18 @@ class Calendar:
 
     def count_ended(self, now: datetime) -> int:
         return bisect_right(range(1, self.periods + 1), now, key=self.start_of)
+
+
+def first_day(span: Span, day: date, later: int = 0) -> date:
+    """Of the span that holds `day`, or of one that many later. Weeks start on Monday."""
+    if span == "day":
+        return day + timedelta(later)
+    if span == "week":
+        return day + timedelta(7 * later - day.weekday())
+    months = _MONTHS[span]
+    year, month = divmod(((day.year * 12 + day.month - 1) // months + later) * months, 12)
+    return date(year, month + 1, 1)
+
+
+def midnight(day: date) -> datetime:
+    return datetime(day.year, day.month, day.day, tzinfo=UTC)

@@ -13,13 +13,6 @@ class Figure(Document):
     ci_high: float
 
 
-class Capped(Figure):
-    """The mean of users' averages when each is first clipped to `low` and `high`. It assumes nothing."""
-
-    low: float
-    high: float
-
-
 class Relative(Figure):
     """A difference as a share of the baseline, so that 0.1 is 10% more."""
 
@@ -27,7 +20,36 @@ class Relative(Figure):
     anytime_high: float | None
 
 
-class Estimate(Document):
+class Capped(Figure):
+    """The mean of users' averages when each is first clipped to `low` and `high`. It assumes nothing."""
+
+    low: float
+    high: float
+    anytime_low: float | None = Field(None, description="Of a difference.")
+    anytime_high: float | None = None
+    relative: Relative | None = None
+
+
+class Verdict(Document):
+    """What a difference shows, allowing for the number of arms."""
+
+    code: str = Field(
+        description="`higher` or `lower`; `capped_higher` or `capped_lower` if only the capped difference "
+        "is clear; or `unclear`."
+    )
+    may_stop: bool = Field(description="Whether `higher` or `lower` holds however often one has looked.")
+    message: str
+
+
+class Turnout(Document):
+    """Who started a metric, beside who reported."""
+
+    started: int | None = Field(None, description="Of a metric: the starts heard.")
+    active: float | None = Field(None, description="`started`, scaled by the chance of being drawn.")
+    heard: float | None = Field(None, description="The share of `started` who reported.")
+
+
+class Estimate(Turnout):
     name: str
     value: float
     std_error: float
@@ -45,6 +67,9 @@ class Estimate(Document):
     anytime_low: float | None = Field(None, description="Of a difference. Holds however often one looks.")
     anytime_high: float | None = None
     relative: Relative | None = None
+    verdict: Verdict | None = Field(None, description="Of a difference.")
+    silent_low: float | None = Field(None, description="A metric's share, if the silent were all no.")
+    silent_high: float | None = Field(None, description="The same, if they were all yes.")
 
     @property
     def key(self) -> str:
@@ -52,11 +77,12 @@ class Estimate(Document):
         return self.name if self.period is None else f"{self.name}@{self.period}"
 
 
-class PeriodCount(Document):
+class PeriodCount(Turnout):
     period: int
     starts_at: datetime | None
     ends_at: datetime | None
     reports: int
+    provisional: bool = Field(False, description="Still filling, so its figures may lean to heavy users.")
 
 
 class Distribution(Document):
@@ -74,7 +100,20 @@ class ReportCounts(Document):
     round2: int
 
 
-class EstimateDocument(Document):
+class Caution(Document):
+    """A warning, with a code so that no program has to match its text."""
+
+    code: str
+    message: str
+    names: list[str] = Field([], description="What it is about. Empty if it is about everything.")
+
+
+def caution_fields(cautions: list[Caution]) -> dict[str, object]:
+    """A document's `cautions`, and the `warnings` that say the same."""
+    return {"cautions": cautions, "warnings": [caution.message for caution in cautions]}
+
+
+class EstimateDocument(Turnout):
     study: str
     state: State
     epsilon: float
@@ -82,6 +121,7 @@ class EstimateDocument(Document):
     reports: ReportCounts
     estimates: list[Estimate]
     warnings: list[str]
+    cautions: list[Caution] = Field([], description="One for each warning, in the same order.")
     periods: list[PeriodCount] = Field([], description="Every period of a series, withheld or not.")
     slopes: list[Estimate] = Field([], description="In a series, each name's change for each period.")
     distribution: Distribution | None = Field(None, description="Of a percentiles study.")

@@ -25,6 +25,7 @@ MAX_GROUP_MEANS = 1024
 MAX_CATEGORIES = 512
 MAX_PERCENTILES = 12
 MAX_PERIODS = 520
+MAX_STEPS = 16
 SLOTS = 64
 
 Side = Literal["lower", "upper"]
@@ -63,7 +64,7 @@ class Terms(Document):
     method: Literal["adaptive", "paper"] = "adaptive"
     tau: Positive | None = Field(None, description="The concentration radius, for the paper method.")
     noise: Literal["laplace", "bounded"] = "laplace"
-    kind: Literal["mean", "percentiles", "share", "categories", "regression", "curve"] = "mean"
+    kind: Literal["mean", "percentiles", "share", "categories", "funnel", "regression", "curve"] = "mean"
     columns: tuple[Label, ...] | None = Field(
         None, min_length=1, max_length=MAX_COLUMNS, description="A vector's columns, or the covariates."
     )
@@ -71,12 +72,21 @@ class Terms(Document):
         None, min_length=1, max_length=MAX_GROUP_MEANS, description="Public labels, such as sites."
     )
     baseline: Label | None = Field(None, description="Makes the groups fixed arms, compared with this one.")
+    split: tuple[Positive, ...] | None = Field(
+        None, description="The ratios in which users are assigned to the arms. Even unless set."
+    )
+    fixed_groups: StrictBool = Field(
+        False, description="Whether the groups are a whole breakdown, such as platforms, and no sample."
+    )
     percentiles: tuple[Percentile, ...] | None = Field(None, min_length=1, max_length=MAX_PERCENTILES)
     of: Literal["observations", "averages"] | None = Field(
         None, description="What the percentiles are of. Unless set, observations."
     )
     categories: tuple[Label, ...] | None = Field(
         None, min_length=1, max_length=MAX_CATEGORIES, description="The labels. Any other counts as `other`."
+    )
+    steps: tuple[Label, ...] | None = Field(
+        None, min_length=1, max_length=MAX_STEPS, description="A funnel's events. Only a metric has them."
     )
     period: Period | None = Field(None, description="Makes the study a series. A number is seconds.")
     periods: int | None = Field(None, strict=True, ge=1, le=MAX_PERIODS, description="Counted from opens_at.")
@@ -147,7 +157,7 @@ class Terms(Document):
         except ValidationError:
             raise ValueError("must be 'day', 'week', 'month' or a whole number of seconds") from None
 
-    @field_validator("columns", "groups", "points", "percentiles", "categories")
+    @field_validator("columns", "groups", "points", "percentiles", "categories", "steps")
     @classmethod
     def _check_distinct(cls, items: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
         if items and len(set(items)) < len(items):

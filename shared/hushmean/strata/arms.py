@@ -45,13 +45,13 @@ def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Fi
     stretch = _anytime_stretch(reports / (2 * spec.expected_reporters / parts), reading.level)
     relative = _relate(arm.capped, baseline.capped, stretch)
     if relative is None:
-        reading.warn(_NO_RATIO)
+        reading.warn("no_ratio", _NO_RATIO)
     uncapped = combine([arm.own, baseline.own], [1, -1])
     caps, missed = arm.estimate.capped, None
     if uncapped.low > band.high or uncapped.high < band.low:
-        reading.warn(_CAPS_MATTER, name)
+        reading.warn("caps_matter", _CAPS_MATTER, name)
     elif caps and any(each.own.low > caps.high or each.own.high < caps.low for each in (arm, baseline)):
-        reading.warn(_PAST_CAPS, name)
+        reading.warn("caps_matter", _PAST_CAPS, name)
     if caps and (caps.low, caps.high) not in spec.spread_bounds(1):
         low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))
         missed = f"Values are capped at {low} and {high}, so a difference beyond those does not count."

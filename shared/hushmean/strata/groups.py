@@ -39,8 +39,9 @@ def read_groups(reading: Reading) -> list[Finding]:
     if short:
         share = "Some" if spec.period else f"{len(short)} of {len(groups)}"
         reading.warn(
+            "withheld",
             f"{share} groups have too few reports for figures of their own: min_reports is "
-            f"{spec.min_reports:,}."
+            f"{spec.min_reports:,}.",
         )
     by_name = {each.estimate.name: dict[str, Finding]() for each in overall}
     for group, part in parts.items():
@@ -58,7 +59,7 @@ def _fit_across_groups(reading: Reading, coordinate: int, shares: Shares) -> Fit
     projections, fit = reading.projections[coordinate], reading.fit_mean(coordinate, shares)
     sizes = projections.count_by_stratum(reading.spec.group_count)
     if _effective_groups(sizes) < _FEW_GROUPS:
-        reading.warn(_TOO_FEW_GROUPS)
+        reading.warn("few_groups", _TOO_FEW_GROUPS)
     if np.count_nonzero(sizes) < 2:
         return fit
     return fit.map(partial(_cluster_robust, projections=projections, shares=shares, sizes=sizes))

@@ -30,7 +30,9 @@ def read_series(reading: Reading) -> tuple[list[Estimate], list[Estimate]]:
         findings = _read_period(replace(part, fit_mean=fit_mean))
         if not findings:
             reading.warn(
-                f"Withheld for too few reports: min_reports is {spec.min_reports:,}.", f"period {period}"
+                "withheld",
+                f"Withheld for too few reports: min_reports is {spec.min_reports:,}.",
+                f"period {period}",
             )
         for finding in findings:
             earlier = by_name[finding.estimate.name]

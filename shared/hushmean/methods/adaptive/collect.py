@@ -78,19 +78,26 @@ def fit_mean(shares: Shares, level: float) -> Fit:
     return Fit(band, capping, shares=smoothed)
 
 
-def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]:
+def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[tuple[str, str]]:
     bounds = shares.low, shares.layout.intervals[-1].high
     warnings = [
-        f"Users pile up at or near the {side} bound. Averages beyond it count as the bound, so the true mean "
-        "may lie further that way: widen the bounds. If no value can pass it, say so with hard_limits."
+        (
+            "on_a_bound",
+            f"Users pile up at or near the {side} bound. Averages beyond it count as the bound, so the true "
+            "mean may lie further that way: widen the bounds. If no value can pass it, say so with "
+            "hard_limits.",
+        )
         for side, end in zip(SIDES, (0, -1), strict=True)
         if not spec.is_hard(side, bounds) and _is_crowded(shares, histograms, end)
     ]
     low, high = shares.layout.caps
     if high - low < 8 * (bounds[1] - bounds[0]) / FINEST and _has_a_step(shares):
         warnings.append(
-            "Most users share nearly one value, next to the width of the bounds. If others may lie far from "
-            "it, as with yes-or-no answers or counts, rely on the assumption-free interval."
+            (
+                "one_value",
+                "Most users share nearly one value, next to the width of the bounds. If others may lie far "
+                "from it, as with yes-or-no answers or counts, rely on the assumption-free interval.",
+            )
         )
     return warnings
 

@@ -39,9 +39,11 @@ def fit_mean(shares: Shares, level: float) -> Fit:
     return Fit(plain_band(shares, level))
 
 
-def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[str]:
+def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) -> list[tuple[str, str]]:
     if not histograms:
-        return ["Round 1 had no reports, so values were projected onto the middle of the bounds."]
+        return [
+            ("no_peak", "Round 1 had no reports, so values were projected onto the middle of the bounds.")
+        ]
     [histogram], [interval] = histograms, shares.layout.intervals
     far = (histogram.centres < interval.low) | (histogram.centres > interval.high)
     if not far.any():
@@ -50,13 +52,19 @@ def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) 
     chance = histogram.error * (1.5 + math.sqrt(2 * math.log(far.sum() + 1)))
     if histogram.shares.max() < chance:
         return [
-            "Round 1 found no clear peak, so the projection interval may miss the data and the estimate "
-            "may be far off. More users, a larger tau or the adaptive method would help."
+            (
+                "no_peak",
+                "Round 1 found no clear peak, so the projection interval may miss the data and the estimate "
+                "may be far off. More users, a larger tau or the adaptive method would help.",
+            )
         ]
     if histogram.shares[far].max() > chance:
         return [
-            "Many users lie outside the projection interval, which biases the estimate. "
-            "A larger tau or the adaptive method would help."
+            (
+                "clipped",
+                "Many users lie outside the projection interval, which biases the estimate. "
+                "A larger tau or the adaptive method would help.",
+            )
         ]
     return []
 
