@@ -85,11 +85,12 @@ class Study(Document):
     def _check(self) -> Self:
         if self.name != self.spec.name:
             raise ValueError("the spec belongs to another study")
-        if self.spec.rules.rounds == 2 and not (self.opening.share and self.opening.target):
-            raise ValueError("round 1 needs a share and a target above 0")
-        if self.spec.rules.rounds == 1 and (self.state == "locating" or self.opening.share):
+        opening = self.opening
+        if self.spec.rules.rounds == 1 and (self.state == "locating" or opening.share):
             raise ValueError(f"kind {self.spec.kind!r} has no round 1")
-        if self.spec.sample and self.opening.slots is None:
+        if self.state == "locating" and not (opening.share and opening.target):
+            raise ValueError("round 1 needs a share and a target above 0")
+        if self.spec.sample and opening.slots is None:
             raise ValueError("a sampled study needs its slots")
         if self.state == "measuring" and not (self.broadcast or self.metric):
             raise ValueError("round 2 needs a broadcast")
