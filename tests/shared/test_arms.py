@@ -75,24 +75,28 @@ def test_a_baseline_near_zero_has_no_relative_difference():
     assert document.estimates[-1].relative is None and "cannot be told from zero" in document.warnings[0]
 
 
-def test_a_difference_beyond_the_caps_is_warned_of():
+def test_a_difference_beyond_the_caps_counts():
     draw = two_arms(
         200_000, lambda r, arms: r.normal(size=len(arms)) + 80 * (r.random(len(arms)) < 0.1 * (1 - arms))
     )
     [document] = run_trials(draw, 1, epsilon=3, bounds=[-10, 100], **ARMS)
-    assert any("differ beyond the caps" in text for text in document.warnings)
+    difference = document.estimates[-1]
+    assert difference.capped.ci_high < 4 < difference.ci_low < 8 < difference.ci_high
+    assert difference.assumption_free_low < 8 < difference.assumption_free_high
 
 
-def test_arms_that_drift_past_the_caps_are_warned_of():
+def test_arms_that_drift_past_the_caps_are_still_compared():
     def draw(random):
         arms, periods = random.integers(2, size=(2, 60_000))
         first = random.normal(20, 3, len(arms))
-        return Population(first + 50 * periods, arms, periods=periods, first_values=first[:, None])
+        return Population(
+            first + (50 + 20 * (1 - arms)) * periods, arms, periods=periods, first_values=first[:, None]
+        )
 
     series = {"period": "day", "periods": 2, "opens_at": "2030-01-01T00:00Z"}
     [document] = run_trials(draw, 1, epsilon=2, bounds=[0, 120], **ARMS, **series)
-    [warning] = [each for each in document.warnings if "beyond the caps" in each]
-    assert warning.startswith("difference[new] in period 1: ")
+    before, after = (each for each in document.estimates if each.verdict)
+    assert before.ci_low < 0 < before.ci_high and 0 < after.ci_low < 20 < after.ci_high
 
 
 def test_each_column_has_its_own_difference():

@@ -23,7 +23,7 @@ def measure_capping(shares: Shares, level: float) -> Capping:
     low, high = shares.layout.intervals[first].low, shares.layout.intervals[last].high
     capped = linear_band(shares, inner, low, level)
     if last - first == index[-1]:
-        return Capping(low, high, capped, (capped,), (capped,))
+        return Capping(low, high, capped, (capped,), (capped,), measured=shares)
     left, right = _pool_beyond(shares, first, last)
     far_below = _most_share(shares, left, index < first, 1 - shares.means, level)
     far_above = _most_share(shares, right, index > last, shares.means, level)
@@ -40,6 +40,7 @@ def measure_capping(shares: Shares, level: float) -> Capping:
         ceilings=(linear_band(shares, inner + right, start, pooled_level), plain),
         far_below=far_below,
         far_above=far_above,
+        measured=shares,
     )
 
 

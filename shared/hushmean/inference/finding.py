@@ -1,6 +1,7 @@
 """An estimate as the analyst reads it, beside what is needed to compare it with others."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ class Finding:
     capped: Band | None = None
     unshrunk: Band | None = None
     """For a slope, if `own` would flatten it."""
+    capping: Capping | None = None
+    span: float = np.inf
+    """The width of the bounds, if the figures are held to them."""
+    parts: Mapping[Hashable, tuple[float, "Finding"]] = field(default_factory=dict)
+    """If this mixes several layouts, each one's weight and finding. Arms are compared layout by layout."""
 
     @classmethod
     def of(cls, fit: Fit, name: str, bounds: tuple[float, float], at: float | None = None) -> "Finding":
@@ -41,7 +47,7 @@ class Finding:
             ),
             missed=_describe_missed(capping, bounds),
         )
-        return cls(estimate, fit.own or band, capping.capped, fit.unshrunk)
+        return cls(estimate, fit.own or band, capping.capped, fit.unshrunk, capping, bounds[1] - bounds[0])
 
     def marked(self, **fields: Any) -> "Finding":
         return replace(self, estimate=self.estimate.model_copy(update=fields))

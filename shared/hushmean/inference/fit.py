@@ -34,6 +34,9 @@ class Band:
         error = self.std_error * (below + above) / (self.below + self.above or 1)
         return replace(self, std_error=error, below=below, above=above)
 
+    def stretched(self, factor: float) -> "Band":
+        return self.widened(factor * self.below, factor * self.above)
+
 
 @dataclass(frozen=True)
 class Capping:
@@ -49,6 +52,8 @@ class Capping:
     far_below: float = 0.0
     """At most this share of users is as far down as the bound."""
     far_above: float = 0.0
+    measured: Shares | None = None
+    """What all this was read from, if that is one layout."""
 
     @property
     def limits(self) -> list[float]:

@@ -1,31 +1,44 @@
-"""A test's arms, each against the baseline.
-
-Capped means are compared, with the same caps for all, so equal arms differ by zero whatever their tails.
-"""
+"""A test's arms, each against the baseline: the difference of their means, and of their capped means."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from hushmean.inference.finding import Finding, figures
 from hushmean.inference.fit import Band, combine, normal_reach
 from hushmean.inference.reading import Reading
-from hushmean.schema.estimate import Capped, Estimate, Relative
+from hushmean.inference.relative import relate
+from hushmean.schema.estimate import Capped, Estimate
+from hushmean.schema.terms import Terms
+from hushmean.strata.verdict import Hurdles, judge, name_side
 from hushmean.wording import rounded
 
+METRIC_REPORTS = 8000
+"""What a metric's anytime limits are tuned for. Any number is valid, if it does not move as reports come."""
 _LOOKS_FROM = 1 / 16
-"""Of the expected reports. This makes the anytime interval tightest at about half of them."""
-_CAPS_MATTER = (
-    "The arms also differ beyond the caps, which this difference leaves out. Compare their own means too."
-)
-_PAST_CAPS = (
-    "An arm's mean is beyond the caps, so this difference misses much of it. Compare their own means."
-)
+"""Of the planned reports. This makes the anytime interval tightest at about half of them."""
 _NO_RATIO = "The baseline cannot be told from zero, so there is no relative difference."
+_MANY_ARMS = (
+    "This stands out by itself, but not among {count} comparisons, where one often does by chance. "
+    "Do not call it a winner yet."
+)
 
 
-def compare_arms(reading: Reading, by_name: dict[str, dict[str, Finding]]) -> list[Finding]:
+def compare_arms(
+    reading: Reading, by_name: dict[str, dict[str, Finding]], planned_reports: float | None = None
+) -> list[Finding]:
+    """`by_name` has each figure's findings by arm. `planned_reports`, for a pair, overrides the spec's."""
     baseline = reading.spec.baseline or ""
     return [
-        _compare(reading, difference_name(name, group, len(by_name) > 1), group, arm, arms[baseline])
+        _compare(
+            reading,
+            difference_name(name, group, len(by_name) > 1),
+            group,
+            (arm, arms[baseline]),
+            comparisons=(reading.spec.group_count - 1) * len(by_name),
+            planned=planned_reports or _plan_reports(reading.spec, group) / len(reading.counts),
+        )
         for name, arms in by_name.items()
         if baseline in arms
         for group, arm in arms.items()
@@ -37,74 +50,93 @@ def difference_name(column: str, group: str, among_several: bool) -> str:
     return f"{column} " * among_several + f"difference[{group}]"
 
 
-def _compare(reading: Reading, name: str, group: str, arm: Finding, baseline: Finding) -> Finding:
-    assert arm.capped and baseline.capped
-    spec, band = reading.spec, combine([arm.capped, baseline.capped], [1, -1])
+def allow_for(comparisons: int, level: float) -> float:
+    """The level for each of several comparisons, so that all hold together at `level` (Bonferroni)."""
+    return 1 - (1 - level) / comparisons
+
+
+def _compare(
+    reading: Reading, name: str, group: str, pair: tuple[Finding, Finding], comparisons: int, planned: float
+) -> Finding:
+    (arm, baseline), spec, level = pair, reading.spec, reading.level
     reports = (arm.estimate.reports or 0) + (baseline.estimate.reports or 0)
-    parts = spec.group_count * (spec.periods or 1) * len(reading.counts)
-    stretch = _anytime_stretch(reports / (2 * spec.expected_reporters / parts), reading.level)
-    relative = _relate(arm.capped, baseline.capped, stretch)
-    if relative is None:
+    stretch = _anytime_reach(reports / planned, level) / normal_reach(level)
+    # Whoever stops a series at its first clear period has had a try in each.
+    tries = comparisons * (spec.periods or 1)
+    hurdles = Hurdles(
+        once=normal_reach(allow_for(comparisons, level)) / normal_reach(level),
+        anytime=_anytime_reach(reports / planned, allow_for(tries, level)) / normal_reach(level),
+    )
+    whole, span = _subtract(arm, baseline), arm.span if spec.bounds else 1
+    fields = _describe(whole, arm.own, baseline.own, stretch, span)
+    capped, caps = None, arm.estimate.capped
+    if caps and arm.capped and baseline.capped:
+        capped = combine([arm.capped, baseline.capped], [1, -1])
+        described = _describe(capped, arm.capped, baseline.capped, stretch, caps.high - caps.low)
+        fields["capped"] = Capped(low=caps.low, high=caps.high, **described)
+    verdict = judge(group, spec.baseline or "", whole, capped, hurdles)
+    if fields["relative"] is None:
         reading.warn("no_ratio", _NO_RATIO)
-    uncapped = combine([arm.own, baseline.own], [1, -1])
-    caps, missed = arm.estimate.capped, None
-    if uncapped.low > band.high or uncapped.high < band.low:
-        reading.warn("caps_matter", _CAPS_MATTER, name)
-    elif caps and any(each.own.low > caps.high or each.own.high < caps.low for each in (arm, baseline)):
-        reading.warn("caps_matter", _PAST_CAPS, name)
-    if caps and (caps.low, caps.high) not in spec.spread_bounds(1):
-        low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))
-        missed = f"Values are capped at {low} and {high}, so a difference beyond those does not count."
-    within = _find_limits(caps, is_share=not spec.bounds)
-    once = figures(band, within)
-    always = figures(band.widened(stretch * band.below, stretch * band.above), within)
+    if name_side(whole, 1) and not name_side(whole, hurdles.once):
+        reading.warn("many_arms", _MANY_ARMS.format(count=comparisons), name)
     estimate = Estimate(
         name=name,
-        std_error=band.std_error,
-        **once,
+        std_error=whole.std_error,
         group=group,
         reports=reports,
-        anytime_low=always["ci_low"],
-        anytime_high=always["ci_high"],
-        relative=relative,
-        capped=caps and Capped(low=caps.low, high=caps.high, **once),
-        missed=missed,
+        verdict=verdict,
+        missed=_describe_missed(arm, span),
+        **fields,
+        **_limit_freely(arm, baseline, span),
     )
-    return Finding(estimate, band)
+    return Finding(estimate, whole)
 
 
-def _find_limits(caps: Capped | None, is_share: bool) -> tuple[float, float]:
-    """Of a difference. The paper's method states no caps, and its figures are not clipped."""
-    if caps:
-        return caps.low - caps.high, caps.high - caps.low
-    return (-1, 1) if is_share else (-math.inf, math.inf)
+def _subtract(arm: Finding, baseline: Finding) -> Band:
+    return combine([arm.own, baseline.own], [1, -1])
 
 
-def _anytime_stretch(progress: float, level: float) -> float:
-    """How much wider a confidence sequence is than one look: Robbins's normal mixture, as in
+def _describe(difference: Band, arm: Band, baseline: Band, stretch: float, span: float) -> dict[str, Any]:
+    always = figures(difference.stretched(stretch), (-span, span))
+    return figures(difference, (-span, span)) | {
+        "anytime_low": always["ci_low"],
+        "anytime_high": always["ci_high"],
+        "relative": relate(difference, arm, baseline, stretch),
+    }
+
+
+def _limit_freely(arm: Finding, baseline: Finding, span: float) -> dict[str, Any]:
+    """One arm's floor less the other's ceiling, which holds for any data."""
+    if not (arm.capping and baseline.capping):
+        return {}
+    lows = zip(arm.capping.floors, baseline.capping.ceilings, strict=True)
+    highs = zip(arm.capping.ceilings, baseline.capping.floors, strict=True)
+    limits = max(combine(e, [1, -1]).low for e in lows), min(combine(e, [1, -1]).high for e in highs)
+    low, high = np.clip(sorted(limits), -span, span).tolist()
+    return {"assumption_free_low": low, "assumption_free_high": high}
+
+
+def _describe_missed(arm: Finding, span: float) -> str | None:
+    if not (caps := arm.estimate.capped):
+        return arm.estimate.missed
+    if caps.high - caps.low >= span:
+        return None
+    low, high = (rounded(cap, (caps.high - caps.low) / 10) for cap in (caps.low, caps.high))
+    return (
+        f"The capped difference counts no user as below {low} or above {high}. The difference itself counts "
+        "all, and assumes that users thin out beyond those unless the reports show otherwise."
+    )
+
+
+def _plan_reports(spec: Terms, group: str) -> float:
+    """Of this arm and the baseline together, in one period."""
+    split = dict(zip(spec.groups or (), spec.split or (1,) * spec.group_count, strict=True))
+    share = (split[group] + split[spec.baseline or ""]) / sum(split.values())
+    return share * spec.expected_reporters / (spec.periods or 1)
+
+
+def _anytime_reach(progress: float, level: float) -> float:
+    """A confidence sequence's half-width in standard errors: Robbins's normal mixture, as in
     Waudby-Smith, Wu and Ramdas 2023."""
-    time = progress / _LOOKS_FROM
-    return math.sqrt((1 + 1 / time) * math.log((1 + time) / (1 - level) ** 2)) / normal_reach(level)
-
-
-def _relate(arm: Band, baseline: Band, stretch: float) -> Relative | None:
-    if (once := _fieller(arm, baseline, 1)) is None:
-        return None
-    low, high = _fieller(arm, baseline, stretch) or (None, None)
-    value = (arm.value - baseline.value) / abs(baseline.value)
-    return Relative(value=value, ci_low=once[0], ci_high=once[1], anytime_low=low, anytime_high=high)
-
-
-def _fieller(arm: Band, baseline: Band, stretch: float) -> list[float] | None:
-    """Limits on the difference over the baseline's size, if that is clear of zero."""
-    top, bottom = (
-        (arm.above * stretch / baseline.value if baseline.value else math.inf),
-        baseline.above * stretch,
-    )
-    if bottom >= abs(baseline.value):
-        return None
-    ratio, doubt = arm.value / baseline.value, (bottom / baseline.value) ** 2
-    reach = math.sqrt(top**2 * (1 - doubt) + ratio**2 * doubt)
-    return sorted(
-        math.copysign(1, baseline.value) * ((ratio + side * reach) / (1 - doubt) - 1) for side in (-1, 1)
-    )
+    time = max(progress, 1e-12) / _LOOKS_FROM
+    return math.sqrt((1 + 1 / time) * math.log((1 + time) / max(1 - level, 1e-100) ** 2))
