@@ -6,11 +6,12 @@ import numpy as np
 
 from hushmean.inference.capping import allow_two_values, measure_capping
 from hushmean.inference.fit import Fit
+from hushmean.inference.paths import find_middle
 from hushmean.inference.shares import Shares
 from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, cut, lay_out, lay_whole
 from hushmean.methods.adaptive.locate import ZOOM, guess_distribution
-from hushmean.methods.adaptive.posterior import find_middle, posterior_band
+from hushmean.methods.adaptive.posterior import posterior_band
 from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.adaptive.shapes import FINEST, RESOLUTIONS
 from hushmean.methods.evidence import BitCounts
@@ -31,7 +32,7 @@ _FEWEST_TO_WARN = 10
 
 
 def plan_opening(spec: StudySpec) -> Opening:
-    information = _information(spec)
+    information = count_information(spec)
     # Round 1 needs to grow far more slowly than the study.
     size = 600 * (information / 4000) ** 0.4 * (_MORE_FOR_RANKS if spec.rules.ranks(spec) else 1)
     share = min(0.3, max(0.02, size / information))
@@ -62,7 +63,7 @@ def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitC
     if ranks:
         # A group's or a period's percentile can be well away from that of round 1's users.
         return lay_out_ranks(coordinate, guess, ranks, 3 if spec.strata > 1 else 1)
-    return lay_out(spec, coordinate, guess, _information(spec) / (spec.periods or 1))
+    return lay_out(spec, coordinate, guess, count_information(spec) / (spec.periods or 1))
 
 
 def fit_mean(shares: Shares, level: float) -> Fit:
@@ -102,7 +103,7 @@ def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) 
     return warnings
 
 
-def _information(spec: StudySpec) -> float:
+def count_information(spec: StudySpec) -> float:
     """Users for each coordinate, counted as the users that would be as precise at ε = 1."""
     noise_ratio = (1 + 0.06) / (spec.epsilon**-2 + 0.06)  # Sampling error limits what a large ε gains.
     return spec.expected_reporters / len(spec.names) * noise_ratio

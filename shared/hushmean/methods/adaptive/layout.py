@@ -1,13 +1,13 @@
 """Cutting the bounds into a core and rings, and choosing how often each is asked about."""
 
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
 from hushmean.arrays import Floats
 from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive.ask import round_cost
-from hushmean.methods.adaptive.locate import Guess
 from hushmean.methods.questions import best_interval, build_mechanism
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.layout import Interval, Layout
@@ -37,13 +37,25 @@ _MOST_GROWING_RINGS = 13
 _WIDEST_RING = 1 / 6
 
 
+class Belief(Protocol):
+    """What is known of the data before a question is laid out."""
+
+    @property
+    def cell(self) -> float:
+        """The finest distance that it can tell."""
+
+    def quantile(self, probability: float, belief: float = 0.5) -> float: ...
+
+    def sample_quantiles(self, probabilities: Floats) -> Floats: ...
+
+
 def lay_whole(spec: StudySpec, coordinate: Coordinate, sample: Floats, weight: int) -> Layout:
     """One interval over all of the bounds."""
     interval = best_interval(spec, coordinate.low, coordinate.high, round_cost(spec), sample)
     return Layout(intervals=(interval.model_copy(update={"weight": weight}),))
 
 
-def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: float) -> Layout:
+def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Belief, information: float) -> Layout:
     """`information` is the study's size, in the users that would be as precise at ε = 1."""
     size = (information / 10_000) ** _SIZE_POWER
     # Groups and curves hold more in the core, because one group's mean can be anywhere in the data.
@@ -82,7 +94,7 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Guess, information: 
     )
 
 
-def _find_core(coordinate: Coordinate, guess: Guess, tail: float, belief: float) -> tuple[float, float]:
+def _find_core(coordinate: Coordinate, guess: Belief, tail: float, belief: float) -> tuple[float, float]:
     span = coordinate.high - coordinate.low
     low, high = guess.quantile(tail, 1 - belief), guess.quantile(1 - tail, belief)
     # If most users sit on a bound, the mean rests on the others, whom round 1 may not have seen at all.

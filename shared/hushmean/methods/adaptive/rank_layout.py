@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from hushmean.kinds import Coordinate
-from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, cut, lay_rings
-from hushmean.methods.adaptive.locate import Guess
+from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, Belief, cut, lay_rings
 from hushmean.schema.layout import Layout
 
 _FINE_INTERVALS = 36
@@ -20,7 +19,7 @@ _RING_WEIGHTS = (0.025, 0.01, 0.005, 0.005, 0.005, 0.005)
 """Outward. The nearest must be able to show that a percentile is not beyond it."""
 
 
-def lay_out_ranks(coordinate: Coordinate, guess: Guess, ranks: list[float], misfit_factor: float) -> Layout:
+def lay_out_ranks(coordinate: Coordinate, guess: Belief, ranks: list[float], misfit_factor: float) -> Layout:
     even = (np.arange(_PLACES) + 0.5) / _PLACES
     wanted = logit(np.resize(ranks, _PLACES)) + _MISFIT * misfit_factor * ndtri(even)
     anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
