@@ -1,18 +1,21 @@
-import { type Enrolment, type Setting, type Sweep, takeTurn } from "./sync/conversation.js";
 import { type Budget, checkBudget, totalSpent } from "./device/budget.js";
-import { type Device, host, openDevice } from "./device/device.js";
-import { type Edit, fits, recall } from "./device/edits.js";
-import { type RecordOptions, summarise, type Value } from "./private/observations.js";
-import type { LedgerEntry } from "./device/state.js";
+import { type Device, openDevice } from "./device/device.js";
+import type { Edit } from "./device/edits.js";
+import type { LedgerEntry } from "./device/ledger.js";
 import { listStudies } from "./device/turn.js";
 import { demand } from "./errors.js";
 import { checkName, checkSeconds, isNumber, isText, printable } from "./limits.js";
 import { toNumber } from "./mechanisms/epsilon.js";
 import type { Outcome, Verdict } from "./outcome.js";
-import { judgeCatalogue, type Lookup } from "./sync/replies.js";
+import { type RecordOptions, summarise, type Value } from "./private/observations.js";
+import { fits } from "./private/summaries.js";
+import { oneTabAtATime } from "./storage/locking.js";
+import { recall } from "./storage/state.js";
 import type { Store } from "./storage/store.js";
-import { connect, type LinkOptions } from "./transport/link.js";
+import { judgeCatalogue, type Lookup } from "./sync/catalogue.js";
+import { type Enrolment, type Setting, type Sweep, takeTurn } from "./sync/conversation.js";
 import { startUploading } from "./sync/uploader.js";
+import { connect, type LinkOptions } from "./transport/link.js";
 
 export interface Options extends Partial<Budget>, LinkOptions {
   /** The name of the IndexedDB database, or in Node the path of the file. ":memory:" is for tests. */
@@ -26,7 +29,6 @@ export interface Options extends Partial<Budget>, LinkOptions {
 }
 
 const LONGEST_REASON = 500;
-const LOCK_WAIT_MS = 30_000;
 
 /**
  * One user's side of any number of studies. Tabs and processes can share its state.
@@ -187,19 +189,4 @@ export class Client {
     this.#syncing = result.catch(() => undefined);
     return result;
   }
-}
-
-/** This only spares the server copies of one report. The ledger needs no lock, so the work goes on without. */
-async function oneTabAtATime<T>(name: string, work: () => Promise<T>): Promise<T> {
-  let result: Promise<T> | undefined;
-  try {
-    await host.navigator?.locks?.request(
-      name,
-      { signal: AbortSignal.timeout(LOCK_WAIT_MS) },
-      () => (result = work()),
-    );
-  } catch {
-    // Either there was no lock to be had, or `result` holds the error.
-  }
-  return result ?? work();
 }

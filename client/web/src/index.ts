@@ -1,7 +1,7 @@
 export { Client, type Options } from "./client.js";
 export type { PeriodCap } from "./device/budget.js";
 export type { RecordOptions, Value } from "./private/observations.js";
-export type { LedgerEntry } from "./device/state.js";
+export type { LedgerEntry } from "./device/ledger.js";
 export { InputError } from "./errors.js";
 export type { Outcome } from "./outcome.js";
 

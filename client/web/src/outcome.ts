@@ -24,4 +24,7 @@ export const done = verdict("done");
 export const queued = verdict("queued");
 export const refused = verdict("refused");
 
+export const CLOSED = done("the study is closed");
+export const NOT_OPEN = "the study is not open yet";
+
 export const isVerdict = (step: object): step is Verdict => "outcome" in step;

@@ -15,7 +15,9 @@ const modules = ["calendar", "kinds", "questions", "spec", "study"].map(
 const scripted = join(here, "scripted-randomness.js");
 const { outputFiles } = await build({
   stdin: {
-    contents: [...modules, scripted].map((path) => `export * from ${JSON.stringify(path)};`).join(""),
+    contents: [...modules, "../src/private/values.ts", scripted]
+      .map((path) => `export * from ${JSON.stringify(path)};`)
+      .join(""),
     resolveDir: here,
   },
   plugins: [

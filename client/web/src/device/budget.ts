@@ -4,7 +4,7 @@ import { demand } from "../errors.js";
 import { isNumber } from "../limits.js";
 import { exact, toNumber } from "../mechanisms/epsilon.js";
 import { reviewDate } from "./charge-dates.js";
-import type { Charge } from "./state.js";
+import type { Charge } from "./ledger.js";
 
 /** At most `epsilon` in any stretch of `period` seconds. */
 export interface PeriodCap {

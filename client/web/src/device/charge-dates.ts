@@ -4,7 +4,7 @@
  * A charge that cannot be right counts for one period from the moment that this is noticed.
  */
 
-import type { Charge } from "./state.js";
+import type { Charge } from "./ledger.js";
 
 /** No hushmean is older than 2026, so an earlier date is from a clock that was never set. */
 const EARLIEST = Date.UTC(2026, 0);

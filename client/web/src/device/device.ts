@@ -1,20 +1,15 @@
 /** A device's state, wherever it is kept, one transaction at a time. */
 
 import { messageOf } from "../errors.js";
+import { host } from "../host.js";
 import { refused, type Verdict } from "../outcome.js";
 import { inIndexedDb } from "../storage/indexed-db.js";
 import { openJournal } from "../storage/journal.js";
+import { deserialise, serialise, type State } from "../storage/state.js";
 import { inMemory, type Store } from "../storage/store.js";
 import { type Edit, erase } from "./edits.js";
-import { deserialise, serialise, type State } from "./state.js";
 
 export type Device = ReturnType<typeof openDevice>;
-
-/** Any of these may be missing, whatever the DOM's types say. */
-export const host = globalThis as {
-  document?: Document;
-  navigator?: { globalPrivacyControl?: boolean; locks?: LockManager };
-};
 
 export function openDevice(
   name: string | undefined,

@@ -1,23 +1,19 @@
 /** Whether it is this device's turn, and if so the charge and then the report. Each runs in a transaction. */
 
 import { exact } from "../mechanisms/epsilon.js";
-import { done, refused, type Verdict, waiting } from "../outcome.js";
-import { findMismatch } from "../protocol/kinds.js";
+import { CLOSED, done, NOT_OPEN, refused, type Verdict, waiting } from "../outcome.js";
 import { makeReport } from "../private/report.js";
+import { findMismatch } from "../protocol/kinds.js";
 import { isPaper, roundCost } from "../protocol/spec.js";
 import type { Study } from "../protocol/study.js";
+import { recall, type State } from "../storage/state.js";
 import { type Budget, findObjection, reviewCharges } from "./budget.js";
 import { dateNextCharge } from "./charge-dates.js";
-import { checkPeriod, checkSlot, knowsSpec, sitsOut } from "./draws.js";
-import { recall } from "./edits.js";
-import { type Charge, isUnsent, type State } from "./state.js";
+import { checkSlot, knowsSpec, sitsOut } from "./draws.js";
+import { type Charge, isUnsent, listCharges, withdraw } from "./ledger.js";
+import { checkPeriod } from "./periods.js";
 
-export const CLOSED = done("the study is closed");
-export const NOT_OPEN = "the study is not open yet";
 const BETWEEN_ROUNDS = waiting("round 2 is not open yet");
-
-const listCharges = (state: State, name: string): Charge[] =>
-  state.ledger.filter(({ study }) => study === name);
 
 /** A verdict that needs no server, or a charge still to deliver, or false. */
 export function findStanding(state: State, name: string): Verdict | Charge | false {
@@ -118,20 +114,11 @@ export function fulfil(state: State, name: string): Verdict | Charge {
     const { summary } = recall(state, name);
     entry.assignment = undefined;
     if (!summary || findMismatch(assignment.study.spec, summary.shape)) {
-      entry.status = "withdrawn";
+      withdraw(entry);
       return refused("the records were forgotten");
     }
     entry.report = makeReport(assignment, summary);
     entry.status = "queued";
   }
   return findStanding(state, name) || BETWEEN_ROUNDS;
-}
-
-export function settle(state: State, { study, round, report }: Charge, status: Charge["status"]): void {
-  const entry = listCharges(state, study).find((each) => each.round === round);
-  // A report that was in flight during an opt-out did leave, so the ledger shows it again.
-  if (entry && entry.status !== "accepted") {
-    entry.status = status;
-    entry.report = report;
-  }
 }

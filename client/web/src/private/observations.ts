@@ -3,7 +3,7 @@
 import { demand } from "../errors.js";
 import { isLabel, isNumber, isObject, isText, rejectOptions } from "../limits.js";
 import { sampleBelow } from "../mechanisms/randomness.js";
-import type { Summary } from "../protocol/kinds.js";
+import type { Summary } from "./summaries.js";
 
 type Numbers = number | boolean | ArrayLike<number | boolean>;
 

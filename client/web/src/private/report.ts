@@ -3,9 +3,11 @@
 import { attempt } from "../errors.js";
 import { isText } from "../limits.js";
 import { sampleBelow, sampleId } from "../mechanisms/randomness.js";
-import { findCoordinates, findStratum, type Summary } from "../protocol/kinds.js";
+import { findStratum } from "../protocol/kinds.js";
 import { listQuestions, type Question } from "../protocol/questions.js";
 import type { Study } from "../protocol/study.js";
+import type { Summary } from "./summaries.js";
+import { findCoordinates } from "./values.js";
 
 /** Stored with the charge, so that after a crash the server cannot ask something else. */
 export interface Assignment {

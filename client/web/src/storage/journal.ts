@@ -7,7 +7,7 @@
  */
 
 import { applyEdit, type Edit } from "../device/edits.js";
-import type { State } from "../device/state.js";
+import type { State } from "./state.js";
 import { attempt } from "../errors.js";
 import { sampleId } from "../mechanisms/randomness.js";
 

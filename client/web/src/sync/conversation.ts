@@ -2,13 +2,14 @@
 
 import { type Budget, reviewCharges } from "../device/budget.js";
 import type { Device } from "../device/device.js";
-import type { Charge } from "../device/state.js";
-import { charge, findStanding, fulfil, measureClaim, NOT_OPEN, settle } from "../device/turn.js";
+import { type Charge, settle } from "../device/ledger.js";
+import { charge, findStanding, fulfil, measureClaim } from "../device/turn.js";
 import { isText } from "../limits.js";
-import { isVerdict, queued, refused, sent, type Verdict } from "../outcome.js";
+import { isVerdict, NOT_OPEN, queued, refused, sent, type Verdict } from "../outcome.js";
 import type { Study } from "../protocol/study.js";
-import { deniesStudy, GONE, judgeResult, judgeStudy, type Lookup, tryLater } from "./replies.js";
 import type { Link } from "../transport/link.js";
+import { judgeStudy, type Lookup } from "./catalogue.js";
+import { deniesStudy, GONE, judgeResult, tryLater } from "./replies.js";
 
 export type Enrolment = (study: string) => string | Promise<string>;
 

@@ -1,7 +1,7 @@
 /** One HTTP exchange with a server that may be hostile: bounded in time and size, and never an exception. */
 
-import { host } from "../device/device.js";
 import { attempt, demand, messageOf } from "../errors.js";
+import { host } from "../host.js";
 import { checkSeconds, rejectOptions } from "../limits.js";
 
 export interface Reply {

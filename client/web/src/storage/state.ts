@@ -1,38 +1,10 @@
 /** All that a device remembers, as one document that is read and written whole. */
 
+import type { Charge } from "../device/ledger.js";
 import { attempt, demand } from "../errors.js";
-import type { Summary } from "../protocol/kinds.js";
-import type { Assignment } from "../private/report.js";
+import { sampleBelow } from "../mechanisms/randomness.js";
+import type { DatedSummary } from "../private/summaries.js";
 import type { Spec } from "../protocol/spec.js";
-
-export interface LedgerEntry {
-  study: string;
-  round: number;
-  epsilon: number;
-  chargedAt: Date;
-  /** Whether it is this device's last report in the study. */
-  final: boolean;
-  status: "charged" | "queued" | "accepted" | "rejected" | "withdrawn";
-  /** The request's body, byte for byte. Null while it is only charged for, and once withdrawn. */
-  report: string | null;
-}
-
-/** A charge is never lowered or removed. */
-export interface Charge extends Omit<LedgerEntry, "epsilon" | "chargedAt"> {
-  /** The exact ε, as the digits of a bigint. */
-  cost: string;
-  at: number;
-  /** When the clock was first seen to be far behind `at`. */
-  setbackAt?: number | undefined;
-  /** Until the report is made. */
-  assignment?: Assignment | undefined;
-}
-
-/** With the earliest and the latest time of its observations. */
-export interface DatedSummary extends Summary {
-  first: number;
-  last: number;
-}
 
 /** What a device remembers of a study, so that a server cannot change it afterwards. */
 export interface Memory {
@@ -61,7 +33,11 @@ export interface State {
 
 const VERSION = 1;
 
-export const isUnsent = ({ status }: Charge): boolean => status === "charged" || status === "queued";
+export function recall(state: State, name: string): Memory {
+  let memory = state.studies.find((each) => each.name === name);
+  if (!memory) state.studies.push((memory = { name, place: sampleBelow(2 ** 32) }));
+  return memory;
+}
 
 export const serialise = (state: State): string =>
   JSON.stringify({ version: VERSION, checksum: checksum(JSON.stringify(state)), state });
