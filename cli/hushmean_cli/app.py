@@ -4,6 +4,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 
 import click
 from pydantic import ValidationError
@@ -14,6 +15,10 @@ from hushmean_cli.arguments.mistakes import SuggestingGroup, explain_options
 
 COMMANDS = {
     "demo": "Watch a whole study run on real flight delays.",
+    "init": "Write a first hushmean.toml, the file that declares metrics.",
+    "check": "Check that file, and say what it reveals and what to expect.",
+    "apply": "Make a server's metrics match that file.",
+    "generate": "Print that file as JSON, or as a typed module for the web.",
     "serve": "Run the server and its dashboard.",
     "study": "Create, list, show, advance, close or delete studies.",
     "estimate": "Print a study's estimates.",
@@ -27,6 +32,7 @@ COMMANDS = {
     "audit": "Measure the privacy loss of the device code.",
     "reproduce": "Rerun the paper's experiments.",
 }
+COMMANDS = {name: text for name, text in COMMANDS.items() if find_spec(f"hushmean_cli.commands.{name}")}
 
 
 class LazyGroup(SuggestingGroup):

@@ -18,7 +18,7 @@ _PLACES = {
     "percentiles": "--percentile",
     "points": "--point",
 }
-_FIELDS = re.compile(r"\b(opens_at|round[12]_deadline|hard_limits|expected_users|min_reports)\b")
+_FIELDS = re.compile(r"\b(opens_at|round[12]_deadline|hard_limits|fixed_groups|expected_users|min_reports)\b")
 _TIME = "must be a date, such as 2030-01-31, or a time with a zone, such as 2030-01-31T12:00:00Z"
 
 

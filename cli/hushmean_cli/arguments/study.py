@@ -12,6 +12,7 @@ from hushmean.kinds import KINDS
 Command = Callable[..., Any]
 
 PERIOD_METAVAR = "day|week|month|SECONDS"
+_STUDY_KINDS = [kind for kind in KINDS if kind != "funnel"]  # Only a metric has steps.
 
 
 def combine(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -24,6 +25,13 @@ def read_period(_: click.Context, __: click.Parameter, text: str | None) -> str 
     if re.fullmatch(r"[1-9][0-9]{0,8}", text):
         return int(text)
     raise click.BadParameter("must be day, week, month or a whole number of seconds")
+
+
+def _read_split(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for text in texts for part in re.split("[:,/]", text))
+    except ValueError:
+        raise click.BadParameter("must be a number for each arm, such as 90:10") from None
 
 
 def time_option(flag: str, meaning: str) -> Callable[[Command], Command]:
@@ -49,6 +57,13 @@ percentile_option = click.option(
 sample_option = click.option(
     "--sample", type=float, metavar="SHARE", help="The share of devices that take part, such as 0.25."
 )
+split_option = click.option(
+    "--split",
+    multiple=True,
+    metavar="A:B",
+    callback=_read_split,
+    help="The ratios in which users are assigned to the arms, in their order.  [default: even]",
+)
 unit_option = click.option("--unit", help="Shown with the figures, such as ms.")
 method_options = combine(
     click.option("--method", type=click.Choice(["adaptive", "paper"]), default="adaptive", show_default=True),
@@ -57,7 +72,7 @@ method_options = combine(
 )
 spec_options = combine(
     epsilon_option,
-    click.option("--kind", type=click.Choice(list(KINDS)), help="A share is yes or no.  [default: mean]"),
+    click.option("--kind", type=click.Choice(_STUDY_KINDS), help="A share is yes or no.  [default: mean]"),
     click.option(
         "--bounds",
         type=(float, float),
@@ -85,6 +100,13 @@ spec_options = combine(
         help="For --kind categories. Any label not named counts as other. Repeatable.",
     ),
     click.option("--baseline", metavar="LABEL", help="Makes the groups arms, each compared with this one."),
+    split_option,
+    click.option(
+        "--fixed-groups",
+        is_flag=True,
+        default=None,
+        help="The groups are all that there are, such as platforms, and no sample of many.",
+    ),
     sample_option,
     click.option("--title", help="For people."),
     unit_option,

@@ -8,6 +8,7 @@ from hushmean.arrays import Floats
 from hushmean.inference.choices import shrink
 from hushmean.inference.finding import Finding
 from hushmean.inference.fit import Band, normal_reach
+from hushmean.inference.limits import clip_figure
 from hushmean.inference.reading import Reading
 from hushmean.kinds.kind import Coordinate, Kind, Summary, kept_observation
 from hushmean.schema.estimate import Estimate
@@ -62,7 +63,8 @@ class Categories(Kind):
         ):
             # Shrinking helps the labels on the whole. Each interval is unshrunk, so it holds for its own.
             reach = normal_reach(reading.level) * error
-            low, high = np.clip([min(share - reach, value), max(share + reach, value)], 0, 1)
+            _, low, high = clip_figure(share, share - reach, share + reach, (0, 1))
+            low, high = min(low, value), max(high, value)
             estimate = Estimate(name=label, value=value, std_error=error, ci_low=low, ci_high=high)
             findings.append(Finding(estimate, Band(share, error, reach, reach, np.zeros(0), reading.level)))
         return findings

@@ -1,13 +1,15 @@
 """The server's steps: open a study, choose the broadcast, estimate."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Protocol
 
+from hushmean.inference.choices import Choices
 from hushmean.inference.fit import Fit
 from hushmean.inference.monotone import describe_distribution
 from hushmean.inference.reading import Reading
-from hushmean.inference.shares import Shares
+from hushmean.inference.shares import Projections, Shares
 from hushmean.kinds import Coordinate
 from hushmean.mechanisms.subset import SubsetSelection
 from hushmean.methods.adaptive import collect as adaptive
@@ -15,24 +17,25 @@ from hushmean.methods.adaptive.posterior import smooth_shares
 from hushmean.methods.device import round_cost
 from hushmean.methods.evidence import BitCounts, gather_choices, gather_histograms, gather_projections
 from hushmean.methods.paper import collect as paper
+from hushmean.methods.progress import Progress
 from hushmean.methods.slots import Claim, choose_slots
 from hushmean.protocol.broadcast import Broadcast, Opening, Study
 from hushmean.protocol.spec import StudySpec
-from hushmean.protocol.tally import Tallies, count_reports
+from hushmean.protocol.tally import Tallies
 from hushmean.schema.estimate import (
     Caution,
     Estimate,
     EstimateDocument,
     Histogram,
     Histograms,
-    PeriodCount,
-    ReportCounts,
     caution_fields,
 )
 from hushmean.schema.layout import Layout
 from hushmean.schema.limits import check_level
 from hushmean.strata.groups import read_groups
+from hushmean.strata.missed import mark_missed
 from hushmean.strata.series import read_series
+from hushmean.strata.turnout import UNEVEN_ARMS, withhold_verdicts
 
 _FEW_REPORTS = 200
 
@@ -86,24 +89,29 @@ def _lay_out(spec: StudySpec, histograms: dict[int, list[BitCounts]]) -> Broadca
     )
 
 
-def estimate(study: Study, tallies: Tallies, level: float = 0.95) -> EstimateDocument:
-    """The same tallies always give the same document."""
+def estimate(
+    study: Study, tallies: Tallies, level: float = 0.95, now: datetime | None = None
+) -> EstimateDocument:
+    """The same arguments always give the same document.
+
+    `now` tells which periods of a series are still filling. Without it, as in a simulation, none is.
+    """
     check_level(level)
-    spec = study.spec
-    reports = ReportCounts(round1=count_reports(tallies, 1), round2=count_reports(tallies, 2))
+    progress = Progress(study, tallies, now)
     document = EstimateDocument(
         study=study.name,
         state=study.state,
-        epsilon=spec.epsilon,
+        epsilon=study.spec.epsilon,
         level=level,
-        reports=reports,
+        reports=progress.reports,
         estimates=[],
         warnings=[],
-        periods=_count_periods(spec, tallies),
+        periods=progress.periods,
+        groups=progress.groups,
     )
-    if reason := _explain_delay(study, reports):
+    if reason := progress.explain_delay():
         return document.model_copy(update=caution_fields([Caution(code="no_estimate", message=reason)]))
-    return document.model_copy(update=_read_round2(study, tallies, level))
+    return document.model_copy(update=_read_round2(study, tallies, level, progress))
 
 
 def describe_histograms(study: Study, tallies: Tallies) -> Histograms:
@@ -132,69 +140,52 @@ def describe_histograms(study: Study, tallies: Tallies) -> Histograms:
     )
 
 
-def _explain_delay(study: Study, reports: ReportCounts) -> str | None:
-    spec = study.spec
-    if study.state != "closed" and not study.accepting:
-        return f"No estimate yet: the study opens at {spec.opens_at}."
-    if study.state == "locating":
-        return (
-            f"No estimate yet: the study is waiting in round 1, with {reports.round1:,} of the "
-            f"{study.opening.target:,} reports that end it. If fewer users take part than expected_users, "
-            "it is stuck there until you advance it."
-        )
-    if reports.round2 >= spec.min_reports:
-        return None
-    if spec.calendar and not study.periods_ended:
-        return f"No estimate yet: devices answer once their period is over, from {spec.calendar.start_of(1)}."
-    return (
-        f"No estimate: too few reports. Round 2 has {reports.round2:,}, and min_reports is "
-        f"{spec.min_reports:,}."
-    )
-
-
-def _count_periods(spec: StudySpec, tallies: Tallies) -> list[PeriodCount]:
-    counts, calendar = Counter[int](), spec.calendar
-    for cell, tally in tallies.items():
-        counts[cell.stratum // spec.group_count] += tally.count * (cell.round == 2)
-    return [
-        PeriodCount(
-            period=period,
-            starts_at=calendar and calendar.start_of(period),
-            ends_at=calendar and calendar.start_of(period + 1),
-            reports=counts[period],
-        )
-        for period in range(spec.periods or 0)
-    ]
-
-
-def _read_round2(study: Study, tallies: Tallies, level: float) -> dict[str, object]:
-    """The document's fields that round 2 fills."""
-    spec, method = study.spec, _METHODS[study.spec.method]
-    projections, choices = gather_projections(study, tallies), gather_choices(study, tallies)
-    reading = Reading(
+def start_reading(
+    spec: StudySpec, projections: list[Projections], choices: Choices | None, level: float
+) -> Reading:
+    method = _METHODS[spec.method]
+    return Reading(
         spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), smooth_shares, level
     )
-    slopes: list[Estimate] = []
-    if spec.periods:
-        estimates, slopes = read_series(reading)
-    else:
-        estimates = [each.estimate for each in (read_groups if spec.groups else spec.rules.read)(reading)]
+
+
+def review_reading(
+    spec: StudySpec, reading: Reading, histograms: dict[int, list[BitCounts]], if_few: str = ""
+) -> None:
+    """Warn of what the reports show as a whole. `if_few` follows the warning that they are too few."""
     if min(reading.counts) < _FEW_REPORTS:
         reading.warn(
             "few_reports",
             f"Too few reports for a reliable interval: under {_FEW_REPORTS} for each estimate. "
-            "Treat the result as rough.",
+            f"Treat the result as rough.{if_few}",
         )
-    distribution, histograms = None, gather_histograms(study, tallies)
-    if spec.rules.ranks(spec):
-        distribution = describe_distribution(spec.names[0], projections[0].pool(), level)
     for index, coordinate in enumerate(spec.coordinates):
-        if coordinate.located and not distribution:
-            for code, text in method.list_warnings(spec, projections[index].pool(), histograms[index]):
+        if coordinate.located and not spec.rules.ranks(spec):
+            shares = reading.projections[index].pool()
+            for code, text in _METHODS[spec.method].list_warnings(spec, shares, histograms.get(index, [])):
                 reading.warn(code, text, coordinate.name if len(spec.coordinates) > 1 else None)
-    cautions = reading.list_cautions(named=len(estimates) > 1 or bool(distribution or spec.periods))
+
+
+def _read_round2(study: Study, tallies: Tallies, level: float, progress: Progress) -> dict[str, object]:
+    """The document's fields that round 2 fills."""
+    spec, distribution = study.spec, None
+    reading = start_reading(spec, gather_projections(study, tallies), gather_choices(study, tallies), level)
+    slopes: list[Estimate] = []
+    if spec.periods:
+        estimates, slopes = read_series(
+            reading, {each.period for each in progress.periods if each.provisional}
+        )
+    else:
+        estimates = [each.estimate for each in (read_groups if spec.groups else spec.rules.read)(reading)]
+    review_reading(spec, reading, gather_histograms(study, tallies), progress.tell_of_end())
+    if spec.rules.ranks(spec):
+        distribution = describe_distribution(spec.names[0], reading.projections[0].pool(), level)
+    cautions = progress.list_cautions()
+    cautions += reading.list_cautions(named=len(estimates) > 1 or bool(distribution or spec.periods))
+    if any(caution.code == "sample_ratio" for caution in cautions):
+        estimates = withhold_verdicts(estimates, UNEVEN_ARMS)
     return {
-        "estimates": estimates,
+        "estimates": mark_missed(estimates),
         "slopes": slopes,
         "distribution": distribution,
         **caution_fields(cautions),

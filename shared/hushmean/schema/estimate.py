@@ -70,11 +70,17 @@ class Estimate(Turnout):
     verdict: Verdict | None = Field(None, description="Of a difference.")
     silent_low: float | None = Field(None, description="A metric's share, if the silent were all no.")
     silent_high: float | None = Field(None, description="The same, if they were all yes.")
+    missed_matters: bool = Field(False, description="Whether `missed` could change the reading.")
 
     @property
     def key(self) -> str:
         """Unique within a document."""
         return self.name if self.period is None else f"{self.name}@{self.period}"
+
+
+class GroupCount(Turnout):
+    group: str
+    reports: int
 
 
 class PeriodCount(Turnout):
@@ -83,6 +89,7 @@ class PeriodCount(Turnout):
     ends_at: datetime | None
     reports: int
     provisional: bool = Field(False, description="Still filling, so its figures may lean to heavy users.")
+    groups: list[GroupCount] = Field([], description="As in the document, for this period.")
 
 
 class Distribution(Document):
@@ -123,6 +130,7 @@ class EstimateDocument(Turnout):
     warnings: list[str]
     cautions: list[Caution] = Field([], description="One for each warning, in the same order.")
     periods: list[PeriodCount] = Field([], description="Every period of a series, withheld or not.")
+    groups: list[GroupCount] = Field([], description="Every group, withheld or not, in the spec's order.")
     slopes: list[Estimate] = Field([], description="In a series, each name's change for each period.")
     distribution: Distribution | None = Field(None, description="Of a percentiles study.")
 

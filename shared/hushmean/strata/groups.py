@@ -1,7 +1,7 @@
 """Public groups: each by itself, and all together.
 
-Unless they are the arms of a test, the groups are taken as a sample of possible groups. Users of one group
-move together, so for a mean the groups are the independent units.
+Unless they are a fixed breakdown or the arms of a test, the groups are taken as a sample of possible groups.
+Users of one group move together, so for a mean the groups are the independent units.
 """
 
 import math
@@ -23,21 +23,22 @@ from hushmean.strata.parts import read_part
 _FEW_GROUPS = 8
 _TOO_FEW_GROUPS = (
     f"The overall interval takes the groups as a sample of all possible ones, and with under {_FEW_GROUPS} "
-    "of any size it is wide and unreliable. If they are fixed, as the arms of a test are, set baseline."
+    "of any size it is wide and unreliable. If they are all that there are, as with platforms, set "
+    "fixed_groups; for the arms of a test, set baseline."
 )
 
 
 def read_groups(reading: Reading) -> list[Finding]:
     spec, groups = reading.spec, reading.spec.groups or ()
     as_sample = replace(reading, fit_mean=partial(_fit_across_groups, reading))
-    overall = KINDS[spec.kind].read(reading if spec.baseline else as_sample)
+    overall = KINDS[spec.kind].read(reading if spec.baseline or spec.fixed_groups else as_sample)
     parts = {
         group: read_part(reading.narrow(index, 1, len(groups), f"[{group}]"))
         for index, group in enumerate(groups)
     }
     short = [group for group, part in parts.items() if len(part) < len(overall)]
     if short:
-        share = "Some" if spec.period else f"{len(short)} of {len(groups)}"
+        share = "Some" if reading.part else f"{len(short)} of {len(groups)}"
         reading.warn(
             "withheld",
             f"{share} groups have too few reports for figures of their own: min_reports is "

@@ -1,6 +1,7 @@
 """A series: each period by itself, its change from the one before, and the slope through all."""
 
 from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,12 @@ from hushmean.inference.reading import Reading
 from hushmean.schema.estimate import Estimate, Figure
 from hushmean.strata.groups import read_groups
 from hushmean.strata.parts import read_part
+from hushmean.strata.provisional import STILL_FILLING
 from hushmean.strata.sharing import SharedTails
+from hushmean.strata.turnout import withhold_verdicts
 
 
-def read_series(reading: Reading) -> tuple[list[Estimate], list[Estimate]]:
+def read_series(reading: Reading, provisional: Container[int]) -> tuple[list[Estimate], list[Estimate]]:
     """The periods' estimates, and a slope for each name."""
     spec, periods, groups = reading.spec, reading.spec.periods or 1, reading.spec.group_count
     parts = {
@@ -25,16 +28,27 @@ def read_series(reading: Reading) -> tuple[list[Estimate], list[Estimate]]:
         )
     }
     fit_mean = SharedTails(reading).fit if len(parts) > 1 else reading.fit_mean
+    findings = {period: read_period(replace(part, fit_mean=fit_mean)) for period, part in parts.items()}
+    for period in (period for period, found in findings.items() if not found):
+        reading.warn(
+            "withheld",
+            f"Withheld for too few reports: min_reports is {spec.min_reports:,}.",
+            f"period {period}",
+        )
+    return link_periods(findings, provisional)
+
+
+def link_periods(
+    findings: Mapping[int, Sequence[Finding]], provisional: Container[int]
+) -> tuple[list[Estimate], list[Estimate]]:
+    """Each finding with its period and its change, and a slope for each name, from settled periods alone."""
     estimates, by_name = [], defaultdict[str, dict[int, Finding]](dict)
-    for period, part in parts.items():
-        findings = _read_period(replace(part, fit_mean=fit_mean))
-        if not findings:
-            reading.warn(
-                "withheld",
-                f"Withheld for too few reports: min_reports is {spec.min_reports:,}.",
-                f"period {period}",
-            )
-        for finding in findings:
+    for period in sorted(findings):
+        if period in provisional:
+            filling = (each.marked(period=period).estimate for each in findings[period])
+            estimates += withhold_verdicts(filling, STILL_FILLING)
+            continue
+        for finding in findings[period]:
             earlier = by_name[finding.estimate.name]
             change = earlier.get(period - 1) and combine([finding.own, earlier[period - 1].own], [1, -1])
             earlier[period] = finding
@@ -43,7 +57,7 @@ def read_series(reading: Reading) -> tuple[list[Estimate], list[Estimate]]:
     return estimates, [_fit_slope(series) for series in by_name.values() if len(series) > 1]
 
 
-def _read_period(part: Reading) -> list[Finding]:
+def read_period(part: Reading) -> list[Finding]:
     if not part.spec.groups:
         return read_part(part)
     if min(part.counts) < part.spec.min_reports:
@@ -52,7 +66,7 @@ def _read_period(part: Reading) -> list[Finding]:
 
 
 def _fit_slope(series: dict[int, Finding]) -> Estimate:
-    """Of the least-squares line through the periods shown, each counting once."""
+    """Of the least-squares line through the settled periods, each counting once."""
     offsets = np.array(list(series)) - np.mean(list(series))
     band = combine(
         [each.unshrunk or each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist()
