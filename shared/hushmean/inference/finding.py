@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hushmean.inference.fit import Band, Capping, Fit
+from hushmean.inference.limits import clip_figure
 from hushmean.schema.estimate import Capped, Estimate
 from hushmean.wording import rounded, rounded_up
 
@@ -36,7 +37,8 @@ class Finding:
         fields: dict[str, Any] = {"name": name, "std_error": band.std_error, "at": at}
         if capping is None:
             return cls(Estimate(**fields, **figures(band), missed=_UNMEASURED), band, band)
-        free_low, free_high = np.clip(capping.limits, *bounds).tolist()
+        low, high = capping.limits
+        _, free_low, free_high = clip_figure((low + high) / 2, low, high, bounds)
         estimate = Estimate(
             **fields,
             **figures(band, bounds),
@@ -54,7 +56,7 @@ class Finding:
 
 
 def figures(band: Band, within: tuple[float, float] = (-np.inf, np.inf)) -> dict[str, Any]:
-    numbers = np.clip([band.value, band.low, band.high], *within).tolist()
+    numbers = clip_figure(band.value, band.low, band.high, within)
     return dict(zip(("value", "ci_low", "ci_high"), numbers, strict=True))
 
 

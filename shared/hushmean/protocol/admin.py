@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.report import MAX_BATCH
+from hushmean.schema.estimate import Caution
 from hushmean.schema.fields import Count, Document, Label, Number, Positive, Range
 from hushmean.schema.terms import (
     MAX_CATEGORIES,
@@ -38,6 +39,8 @@ class Demand(Document):
 
 class CreatedStudy(Study):
     demand: Demand | None = None
+    warnings: list[str] = Field([])
+    cautions: list[Caution] = Field([], description="One for each warning, in the same order.")
 
 
 class StudyPage(Document):
