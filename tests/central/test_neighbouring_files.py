@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import re
 from collections import Counter
 from functools import partial
@@ -15,7 +16,7 @@ from hushmean.central import Release, SeededNoise, user_mean
 from hushmean_cli.app import run
 from hushmean_cli.commands import central
 from hushmean_cli.files import delimited
-from tests.files.saving import as_json_lines, as_parquet, as_text, as_workbook, as_zip
+from tests.files.saving import as_json_lines, as_parquet, as_text, as_workbook, as_zip, with_formulas
 from tests.files.test_forms import FORMS, NAMES, VALUES
 
 ARGUMENTS = ["--user", "user", "--value", "value", "--epsilon", "1", "--delta", "1e-8"]
@@ -111,6 +112,33 @@ def test_ordinary_numbers_need_no_option(read, block, delimiter, cells, values):
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_an_ordinary_file_needs_no_option(read, form):
     assert read(FORMS[form]) == list(zip(VALUES[: len(NAMES)], VALUES[len(NAMES) :], strict=True))
+
+
+def test_one_users_result_does_not_decide_whether_formulas_were_calculated(read):
+    assert read(with_formulas([7, "0", "0"])) == [(7,)]
+    assert "may never have been calculated" in read(with_formulas([7, "0", "2"]))
+
+
+def test_a_row_does_not_become_the_header_by_spelling_out_a_nested_name(read):
+    content = as_text([["user", "p"], ["a", '{"ms": 1}'], ["user", "p.ms"], ["b", '{"ms": 2}']])
+    assert read(content, "--value", "p.ms") == [(1,), (2,)]
+
+
+def test_a_stray_quote_does_not_swallow_a_row_of_json(read):
+    content = 'user\tp\tnote\nx\t[]\t"\na\t[]\t\nx\t[]\t"\n'
+    assert "swallows the rows" in read(content, "--value", "p.ms")
+
+
+@pytest.mark.parametrize("first", [{"results": [{"user": "y", "value": 9}]}, {"event_type": "buy"}])
+def test_a_first_row_chooses_neither_the_shape_nor_the_column_of_events(read, first):
+    rows = [{"user": "x", "value": 5} | first, {"user": "a", "value": 1, "event_name": "load"}]
+    assert read("\n".join(map(json.dumps, rows)), "--event", "load") == [(1,)]
+
+
+@pytest.mark.parametrize("start", ["{\n", '[{"user": "x", "value": 1}]\n{'])
+def test_an_object_left_open_does_not_swallow_the_next(read, start):
+    content = start + '"user": "x", "value": 1, "a":\n{"user": "a", "value": 2}\n}\n'
+    assert "is not one JSON object" in read(content)
 
 
 def test_a_cell_does_not_choose_the_delimiter_or_the_header(read):

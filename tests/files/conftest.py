@@ -1,7 +1,7 @@
 import pytest
 
 from hushmean.errors import InputError
-from hushmean_cli.files import ReadOptions, delimited, read_panel
+from hushmean_cli.files import ReadOptions, delimited, json_objects, read_panel
 
 
 @pytest.fixture
@@ -21,14 +21,17 @@ def read(request, save, monkeypatch):
     """No result or message may depend on where the blocks of a large file happen to end."""
     if request.param == "a block a line":
         monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1)
+        monkeypatch.setattr(json_objects, "CHUNK_CHARACTERS", 1)
 
-    def read(content, user="user", numbers=("value",), labels=(), dates=(), **options):
+    def read(content, user="user", numbers=("value",), labels=(), dates=(), times=(), per_user=(), **options):
         return read_panel(
             save(content),
             user=user,
             numbers=numbers,
             labels=labels,
             dates=dates,
+            times=times,
+            per_user=per_user,
             options=ReadOptions(**options),
         )
 

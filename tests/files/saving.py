@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import zipfile
 
 import openpyxl
@@ -46,3 +47,33 @@ def as_workbook(edit=None, **sheets):
     out = io.BytesIO()
     book.save(out)
     return out.getvalue()
+
+
+def with_formulas(cells, calculated=False):
+    """A text cell becomes a formula with that result. XlsxWriter gives 0, and asks for a calculation."""
+    rows = [[f"u{n}", f"={cell}" if isinstance(cell, str) else cell] for n, cell in enumerate(cells)]
+    content = as_workbook(data=[[None, *row] for row in [["user", "value"], *rows]])
+    with zipfile.ZipFile(io.BytesIO(content)) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    parts[sheet] = re.sub(r"<f>(\d+)</f><v ?(/>|></v>)", r"<f>\1</f><v>\1</v>", parts[sheet])
+    if calculated:
+        parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace('fullCalcOnLoad="1"', "")
+    return as_zip(parts)
+
+
+def as_ods(rows):
+    """`rows` is the XML of one sheet's."""
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    return as_zip(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest/>",
+            "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="data">{rows}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        }
+    )

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from hushmean_cli.files import read_panel, sheet_process
-from tests.files.saving import as_workbook, as_zip
+from tests.files.saving import as_ods, as_workbook, as_zip
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux's limit on memory")
 
@@ -23,19 +23,7 @@ def ods(row, column):
     gap = f'<table:table-row table:number-rows-repeated="{row - 4}"><table:table-cell/></table:table-row>'
     stray = line(f'<table:table-cell table:number-columns-repeated="{column - 1}"/>{cell("x")}')
     rows = "".join(line("".join(map(cell, cells))) for cells in TABLE) + gap + stray
-    spaces = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text")
-    )
-    return as_zip(
-        {
-            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
-            "META-INF/manifest.xml": "<manifest/>",
-            "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
-            f'<table:table table:name="data">{rows}</table:table>'
-            "</office:spreadsheet></office:body></office:document-content>",
-        }
-    )
+    return as_ods(rows)
 
 
 def xlsb(row, column):

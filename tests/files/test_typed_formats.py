@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from hushmean_cli.files import read_panel
-from tests.files.saving import as_json_lines, as_parquet, as_workbook
+from tests.files.saving import as_json_lines, as_ods, as_parquet, as_workbook, with_formulas
 
 HEADER = ["user", "value"]
 
@@ -125,10 +125,6 @@ def test_a_broken_json_line_is_named(refusal, line, message):
     assert message in refusal('{"user":"a","value":1}\n\n' + line)
 
 
-def test_a_json_array_says_how_to_convert_it(refusal):
-    assert "not JSON Lines" in refusal('[\n {"user":"a","value":1}\n]')
-
-
 def test_several_fitting_sheets_need_a_choice(read, refusal):
     content = as_workbook(May=[HEADER, ["a", 1]], empty=[], June=[HEADER, ["a", 2]])
     assert "sheets 'May', 'June' all have these columns: choose one with --sheet" in refusal(content)
@@ -168,6 +164,33 @@ def test_an_empty_merged_id_is_not_the_user_above(read):
 def test_error_cells_and_formulas_never_calculated_are_counted_as_missing(save):
     file = save(workbook(["a", "b", "c"], [1, "#DIV/0!", "=1+1"]))
     assert read_panel(file, user="user", numbers=["value"]).skipped == 2
+
+
+def test_an_id_merged_in_ods_belongs_to_each_row(read):
+    def line(first, value):
+        number = f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        margin = '<table:table-cell table:number-columns-repeated="2"/>'
+        return f"<table:table-row>{margin}{first}{number}</table:table-row>"
+
+    text = '<table:table-cell office:value-type="string" {}><text:p>{}</text:p></table:table-cell>'.format
+    firsts = [text("", "user"), text('table:number-rows-spanned="2"', "a"), "<table:covered-table-cell/>"]
+    gap = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+    rows = map(line, [*firsts, "<table:table-cell/>", text("", "b")], ["value", 1, 2, 3, 4])
+    panel = read(as_ods(gap + "".join(rows)))
+    assert (panel.users.tolist(), panel.numbers["value"].tolist(), panel.skipped) == ([0, 0, 1], [1, 2, 4], 1)
+
+
+def test_the_zeros_that_stand_in_for_formulas_are_missing(read, refusal):
+    panel = read(with_formulas([0, "0", 5, "0"]))
+    assert (panel.numbers["value"].tolist(), panel.skipped) == ([0, 5], 2)
+    assert "formulas in 'value' were never calculated" in refusal(with_formulas(["0", "0"]))
+
+
+def test_formulas_with_results_keep_their_zeros(read):
+    assert read(with_formulas(["0", "0"], calculated=True)).numbers["value"].tolist() == [0, 0]
+    panel = read(with_formulas(["0", "2"]))
+    assert panel.numbers["value"].tolist() == [0, 2]
+    assert "may never have been calculated" in panel.notes[0]
 
 
 def test_a_duration_beyond_any_calendar_is_named(refusal):

@@ -1,4 +1,4 @@
-"""Finds the one table in a zip archive."""
+"""Finds the one table in a zip archive, which may come in parts."""
 
 import re
 import zipfile
@@ -27,21 +27,26 @@ def is_archive(stream: IO[bytes]) -> bool:
         stream.seek(0)
 
 
-def open_sole_table(archive: zipfile.ZipFile) -> IO[bytes]:
-    tables = [
-        member
-        for member in archive.infolist()
-        if not (member.is_dir() or _LITTER.search(member.filename) or _PAPERWORK.search(member.filename))
-    ]
-    if not tables:
+def list_parts(archive: zipfile.ZipFile) -> list[str]:
+    """The table, or in order its parts, which are all compressed or differ only in their numbering."""
+    files = (member.filename for member in archive.infolist() if not member.is_dir())
+    names = sorted(name for name in files if not (_LITTER.search(name) or _PAPERWORK.search(name)))
+    if not names:
         raise InputError("the zip archive has no table in it")
-    if len(tables) > 1:
-        names = listed(member.filename for member in tables)
-        raise InputError(f"the zip archive has several tables ({names}): unzip it, and name one")
-    (table,) = tables
-    if table.flag_bits & _ENCRYPTED:
-        raise InputError(f"{quoted(table.filename)} in the zip archive has a password: unzip it first")
+    is_numbered = len({re.sub(r"\d+", "0", name) for name in names}) == 1
+    if len(set(names)) < len(names) or not (is_numbered or all(name.endswith(".gz") for name in names)):
+        raise several_tables(names)
+    return names
+
+
+def several_tables(names: list[str]) -> InputError:
+    return InputError(f"the zip archive has several tables ({listed(names)}): unzip it, and name one")
+
+
+def open_part(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    if archive.getinfo(name).flag_bits & _ENCRYPTED:
+        raise InputError(f"{quoted(name)} in the zip archive has a password: unzip it first")
     try:
-        return archive.open(table)
+        return archive.open(name)
     except NotImplementedError:
         raise InputError("the zip archive's kind of compression cannot be read: unzip it first") from None

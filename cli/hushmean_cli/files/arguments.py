@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
+from hushmean_cli.files.epochs import TIME_UNITS
 from hushmean_cli.files.options import ReadOptions
 from hushmean_cli.files.panel import Panel
 from hushmean_cli.files.wording import counted
@@ -27,6 +28,12 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
     @click.option("--delimiter", metavar="CHAR", help="Cell separator, or 'tab'.  [default: detected]")
     @click.option("--decimal", metavar="point|comma", help="Decimal mark.  [default: detected]")
     @click.option("--date-order", metavar="dmy|mdy", help="How to read a date such as 01/02/2024.")
+    @click.option(
+        "--time-unit",
+        metavar="|".join(TIME_UNITS),
+        help="What a time that is written as a number counts, since 1970 or as a spreadsheet does.",
+    )
+    @click.option("--event", metavar="[COL=]NAME", help="Keep only the rows of this event.")
     @functools.wraps(command)
     def with_read_options(
         *arguments: Any,
@@ -35,6 +42,8 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
         delimiter: str | None,
         decimal: str | None,
         date_order: str | None,
+        time_unit: str | None,
+        event: str | None,
         **named: Any,
     ) -> Result:
         options = ReadOptions(
@@ -43,6 +52,8 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
             decimal=_DECIMALS.get(decimal or "", decimal),
             sheet=sheet,
             date_order=date_order,
+            time_unit=time_unit,
+            event=event,
         )
         return command(*arguments, read_options=options, **named)
 

@@ -1,5 +1,7 @@
 """Turns the dates in a column into numbers, and sees that it holds only one or the other."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -7,13 +9,19 @@ import pyarrow.compute as pc
 from hushmean.arrays import Bools, Floats, Ints
 from hushmean_cli.files.date_spelling import DATE_SHAPE, UnreadableDateError, days_since_1970
 from hushmean_cli.files.decimal_mark import Cell
+from hushmean_cli.files.epochs import are_compact_dates
 from hushmean_cli.files.table import NumberCells
+from hushmean_cli.files.texts import SHORTENED
 from hushmean_cli.files.values import text_of
 from hushmean_cli.files.wording import cell_error, quoted
 
+_ISO = r"^(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?"
+_OFFSET = r"(?:Z|[+-][01]\d:[0-5]\d)"
+
 
 class DateColumn:
-    def __init__(self, name: str, order: str | None) -> None:
+    def __init__(self, name: str, order: str | None, takes_epochs: bool = False) -> None:
+        self._takes_epochs = takes_epochs
         self._name = name
         self._order = order
         self._first_date: Cell | None = None
@@ -29,6 +37,8 @@ class DateColumn:
         self._first_date = self._first_date or _first(is_date, cells, rows)
         self._first_other = self._first_other or _first(~is_date, cells, rows)
         if self._first_date is None:
+            if self._takes_epochs:
+                self._check_digits(cells, rows)
             return cells
         days = self._days(cells.text.filter(is_date), rows[is_date])
         if self._first_other is not None:
@@ -42,14 +52,22 @@ class DateColumn:
         return NumberCells(pa.nulls(len(rows), pa.string()), days)
 
     def notes(self, values: Floats) -> list[str]:
-        if not self.has_dates and (_could_be_compact_dates(values) or _could_be_spreadsheet_dates(values)):
+        if are_compact_dates(values).all() or _could_be_spreadsheet_dates(values):
             return [
                 f"read {values[0]:.10g} in {quoted(self._name)} as a plain number; "
                 "if the column holds dates, write them as 2024-01-31"
             ]
         return []
 
+    def _check_digits(self, cells: NumberCells, rows: Ints) -> None:
+        is_short = pc.match_substring_regex(cells.text, SHORTENED).fill_null(False)
+        if cell := _first(np.asarray(is_short, np.bool_), cells, rows):
+            problem = "is a time that a spreadsheet has shortened: use the file as it was exported"
+            raise cell_error(cell.row, self._name, f"{quoted(cell.text)} {problem}")
+
     def _days(self, text: pa.Array, rows: Ints) -> Floats:
+        if (days := _read_iso(text)) is not None:
+            return days
         encoded = text.dictionary_encode()
         codes: Ints = encoded.indices.to_numpy()
         days = np.empty(len(encoded.dictionary))
@@ -60,6 +78,16 @@ class DateColumn:
                 row = rows[np.argmax(codes == code)]
                 raise cell_error(row, self._name, f"{quoted(cell)} {error}") from None
         return days[codes]
+
+
+def _read_iso(text: pa.Array) -> Floats | None:
+    """A shortcut for times as programs write them, of which a log has a new one in every row."""
+    for zone, kind in (("", pa.timestamp("us")), (_OFFSET, pa.timestamp("us", "UTC"))):
+        if pc.all(pc.match_substring_regex(text, f"{_ISO}{zone}$")).as_py():
+            with suppress(pa.ArrowInvalid):
+                days: Floats = text.cast(kind).cast(pa.int64()).to_numpy() / 86_400e6
+                return days
+    return None
 
 
 def _first(flags: Bools, cells: NumberCells, rows: Ints) -> Cell | None:
@@ -75,10 +103,3 @@ def _first(flags: Bools, cells: NumberCells, rows: Ints) -> Cell | None:
 def _could_be_spreadsheet_dates(values: Floats) -> bool:
     """A date that has lost its format shows as days since 1900. These are the years 1990 to 2049."""
     return bool(32_874 <= values.min() <= values.max() < 54_789)
-
-
-def _could_be_compact_dates(values: Floats) -> bool:
-    if not 1900_01_01 <= values.min() <= values.max() <= 2099_12_31:
-        return False
-    month, day = np.divmod(values % 10_000, 100)
-    return bool((np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))).all())

@@ -18,12 +18,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from hushmean.arrays import Ints
 from hushmean.errors import InputError
 from hushmean_cli.files.dialect import convention_of, find_layout
 from hushmean_cli.files.header import Header, is_blank
+from hushmean_cli.files.nested import InnerColumns
 from hushmean_cli.files.quoted_rows import Span, check_spans, swallowed_rows
 from hushmean_cli.files.spelling import is_boolean
-from hushmean_cli.files.table import PADDING, Batch, Table, Wanted
+from hushmean_cli.files.table import PADDING, Batch, NumberCells, Table, Wanted
+from hushmean_cli.files.values import add_values
 from hushmean_cli.files.wording import counted
 
 BLOCK_CHARACTERS = 2 << 20
@@ -37,19 +40,20 @@ def read_delimited(
 ) -> Table:
     csv.field_size_limit(_LONGEST_CELL)
     try:
-        delimiter, header = find_layout(text, wanted.names, delimiter)
+        delimiter, header = find_layout(text, wanted, delimiter)
     except csv.Error:
         raise InputError("its first rows hold a cell of over 16 million characters: is it a table?") from None
     notes.extend(header.notes())
-    return Table(_Body(text, wanted, delimiter, header).batches(isolate_users), convention_of(delimiter))
+    return Table(_Body(text, delimiter, header).batches(isolate_users), convention_of(delimiter))
 
 
 class _Body:
     """The rows below the header."""
 
-    def __init__(self, text: TextIO, wanted: Wanted, delimiter: str, header: Header) -> None:
+    def __init__(self, text: TextIO, delimiter: str, header: Header) -> None:
         self._text = text
-        self._wanted = wanted
+        self._wanted = header.wanted
+        self._inner = InnerColumns(header.inner_keys, header.cells)
         self._delimiter = delimiter
         self._header = header
         self._lines_read = header.row
@@ -68,7 +72,8 @@ class _Body:
                 self._spans.clear()
         if isolate_users and self._spans:
             self._text.seek(0)
-            check_spans(self._lines(), self._spans, self._delimiter, self._header, self._wanted)
+            check_spans(self._lines(), self._spans, self._delimiter, self._header)
+        self._inner.check_found()
 
     def _lines(self) -> Iterator[str]:
         return (line.replace("\ufeff", "") for line in self._text)
@@ -97,7 +102,21 @@ class _Body:
         rows = np.arange(table.num_rows) + self._lines_read + 1
         self._lines_read += table.num_rows
         self._width = width
-        return Batch.of_text(rows, columns, self._wanted)
+        return self._as_batch(rows, columns)
+
+    def _as_batch(self, rows: Ints, columns: list[pa.Array]) -> Batch:
+        batch = Batch(rows, {}, {})
+        for name, column in zip(self._wanted.names, columns, strict=True):
+            if name in self._inner:
+                cells = zip(column.to_pylist(), rows.tolist(), strict=True)
+                values = [self._inner.read(name, cell, row) for cell, row in cells]
+                add_values(batch, name, values, self._wanted)
+                continue
+            if name in self._wanted.texts:
+                batch.texts[name] = column
+            if name in self._wanted.numbers:
+                batch.numbers[name] = NumberCells(column)
+        return batch
 
     def _is_simply_quoted(self, block: str) -> bool:
         if self._delimiter == " " or not self._delimiter.isascii():
@@ -148,7 +167,7 @@ class _Body:
             pa.array(map(operator.itemgetter(index), picked), pa.string(), size=len(picked))
             for index in range(len(self._header.positions))
         ]
-        return Batch.of_text(np.array(rows, np.int64), columns, self._wanted)
+        return self._as_batch(np.array(rows, np.int64), columns)
 
     def _check_width(self, row: int, cells: list[str]) -> None:
         """One cell too many or too few shifts the others, so no ragged row is padded or cut."""

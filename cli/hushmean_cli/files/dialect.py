@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TextIO
 
 from hushmean_cli.files.header import SEARCHED_ROWS, Header, find_header, likeness
-from hushmean_cli.files.table import Convention
+from hushmean_cli.files.table import Convention, Wanted
 
 _DELIMITERS = ",\t;|"
 _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t ]*\n', re.IGNORECASE)
@@ -15,14 +15,14 @@ _EXCEL_HINT = re.compile(r'"?sep=([^"\n])"?[,;\t ]*\n', re.IGNORECASE)
 NumberedRows = list[tuple[int, list[str]]]
 
 
-def find_layout(text: TextIO, names: Sequence[str], given: str | None) -> tuple[str, Header]:
+def find_layout(text: TextIO, wanted: Wanted, given: str | None) -> tuple[str, Header]:
     """The delimiter and the header. Leaves `text` at the line after the header."""
     lines = [line.replace("\ufeff", "") for line in itertools.islice(text, SEARCHED_ROWS)]
     if hint := _EXCEL_HINT.fullmatch(lines[0] if lines else ""):
         given, lines[0] = given or hint[1], "\n"
     readings = {delimiter: _split(lines, delimiter) for delimiter in given or _DELIMITERS}
-    delimiter = max(readings, key=lambda delimiter: _fit(names, readings[delimiter]))
-    header = find_header(names, readings[delimiter])
+    delimiter = max(readings, key=lambda delimiter: _fit(wanted.needed, readings[delimiter]))
+    header = find_header(wanted, readings[delimiter])
     text.seek(0)
     for _ in range(header.row):
         text.readline()

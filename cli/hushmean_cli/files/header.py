@@ -3,10 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hushmean.errors import InputError
-from hushmean_cli.files.table import PADDING
+from hushmean_cli.files.table import EVENT_COLUMNS, PADDING, USUAL_EVENTS, Wanted
 from hushmean_cli.files.wording import counted, listed, quoted
 
 SEARCHED_ROWS = 200
@@ -42,6 +42,8 @@ def positions_of(name: str, cells: Sequence[str]) -> list[int]:
 
 
 def sole_position(name: str, cells: Sequence[str]) -> int | None:
+    if name == USUAL_EVENTS:
+        return next((at for usual in EVENT_COLUMNS for at in positions_of(usual, cells)), None)
     found = positions_of(name, cells)
     if len(found) > 1:
         twins = " and ".join(f"{position + 1} ({quoted(cells[position])})" for position in found[:2])
@@ -49,13 +51,23 @@ def sole_position(name: str, cells: Sequence[str]) -> int | None:
     return found[0] if found else None
 
 
-def locate(names: Sequence[str], cells: Sequence[str]) -> list[int]:
-    positions = []
-    for name in names:
-        if (position := sole_position(name, cells)) is None:
-            raise unknown_column(name, cells)
-        positions.append(position)
-    return positions
+def splits_of(name: str) -> list[tuple[str, str | None]]:
+    """Each way to cut a dotted name into a column and a key inside it, the longest column first."""
+    dots = [at for at in reversed(range(1, len(name))) if name[at] == "."]
+    return [(name, None), *((name[:dot], name[dot + 1 :]) for dot in dots)]
+
+
+def locate(name: str, cells: Sequence[str]) -> tuple[int, str | None]:
+    """The column's position, and the key to find inside it."""
+    for column, key in splits_of(name):
+        if (position := sole_position(column, cells)) is not None:
+            return position, key
+    raise unknown_column(name, cells)
+
+
+def available(wanted: Wanted, cells: Sequence[str]) -> Wanted:
+    is_absent = wanted.events == USUAL_EVENTS and sole_position(USUAL_EVENTS, cells) is None
+    return replace(wanted, events=None) if is_absent else wanted
 
 
 def unknown_column(name: str, cells: Iterable[str]) -> UnknownColumnError:
@@ -73,7 +85,9 @@ def is_blank(cells: Iterable[str]) -> bool:
 class Header:
     row: int
     cells: Sequence[str]
-    positions: list[int]  # Of the wanted columns.
+    wanted: Wanted  # Less what may be absent, and is.
+    positions: list[int]  # Of its names.
+    inner_keys: dict[str, str]  # Of those that lie inside a cell.
     filled_above: int
 
     def has_room_for(self, cells: Sequence[str]) -> bool:
@@ -89,15 +103,18 @@ class Header:
 def likeness(names: Sequence[str], cells: Sequence[str]) -> tuple[int, int]:
     """How like the header a row is: the wanted names in it, then the cells that could be names."""
     present = {_spaceless(cell) for cell in cells}
-    matches = sum(_spaceless(name) in present for name in names)
+    matches = sum(any(_spaceless(start) in present for start, _ in splits_of(name)) for name in names)
     return matches, sum(_HAS_A_LETTER.search(cell) is not None for cell in cells)
 
 
-def find_header(names: Sequence[str], rows: Sequence[tuple[int, Sequence[str]]]) -> Header:
+def find_header(wanted: Wanted, rows: Sequence[tuple[int, Sequence[str]]]) -> Header:
     """The first of the numbered rows that has all the names."""
-    filled = [(row, cells) for row, cells in rows if not is_blank(cells)]
+    names, filled = wanted.needed, [(row, cells) for row, cells in rows if not is_blank(cells)]
     for above, (row, cells) in enumerate(filled):
         if likeness(names, cells)[0] == len(names):
-            return Header(row, cells, locate(names, cells), above)
+            wanted = available(wanted, cells)
+            places = {name: locate(name, cells) for name in wanted.names}
+            keys = {name: key for name, (_, key) in places.items() if key is not None}
+            return Header(row, cells, wanted, [at for at, _ in places.values()], keys, above)
     nearest = max((cells for _, cells in filled), key=lambda cells: likeness(names, cells), default=())
-    raise unknown_column(next(name for name in names if not positions_of(name, nearest)), nearest)
+    raise unknown_column(next(name for name in names if not likeness([name], nearest)[0]), nearest)

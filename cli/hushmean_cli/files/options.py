@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hushmean.errors import InputError
+from hushmean_cli.files.epochs import TIME_UNITS
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,9 @@ class ReadOptions:
     decimal: str | None = None
     sheet: str | None = None
     date_order: str | None = None
+    time_unit: str | None = None
+    event: str | None = None
+    """NAME or COL=NAME, to keep one kind of event."""
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -30,3 +34,7 @@ class ReadOptions:
             raise InputError("--decimal takes 'point' or 'comma'")
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError("--date-order takes 'dmy' (day first) or 'mdy' (month first)")
+        if self.time_unit not in (None, *TIME_UNITS):
+            raise InputError(f"--time-unit takes one of {', '.join(TIME_UNITS)}")
+        if self.event is not None and not all(part.strip() for part in self.event.split("=", 1)):
+            raise InputError("--event takes an event's name, or a column and a name, as in action=load")

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from hushmean.arrays import Ints
 from hushmean.errors import InputError
-from hushmean_cli.files.header import locate, sole_position
+from hushmean_cli.files.header import available, locate, sole_position
+from hushmean_cli.files.nested import InnerColumns
 from hushmean_cli.files.table import BATCH_ROWS, Batch, Convention, NumberCells, Table, Wanted
-from hushmean_cli.files.values import DOUBLE_LIMIT, number_cells, text_cells
+from hushmean_cli.files.values import DOUBLE_LIMIT, add_values
 
 _EXACT_BELOW = {pa.float16(): 2.0**11, pa.float32(): 2.0**24}
 
@@ -26,18 +26,23 @@ def _batches(stream: IO[bytes], wanted: Wanted) -> Generator[Batch, None, None]:
     with _damage_explained():
         # A buffer size makes Arrow stream each column instead of loading a row group's worth.
         file = pq.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
-        path = _paths(wanted.names, file.schema_arrow)
-        columns = sorted({".".join(steps) for steps in path.values()})
+        wanted = available(wanted, file.schema_arrow.names)
+        paths, inner = _find_columns(wanted.names, file.schema_arrow)
+        columns = sorted({".".join(path) for path in paths.values()})
         done = 0
-        for batch in file.iter_batches(BATCH_ROWS, columns=columns, use_threads=False):
-            batch.validate(full=True)
-            rows = np.arange(batch.num_rows) + done + 1
-            done += batch.num_rows
-            yield Batch(
-                rows,
-                {name: _texts(_column(batch, path[name]), rows, name) for name in wanted.texts},
-                {name: _numbers(_column(batch, path[name]), rows, name) for name in wanted.numbers},
-            )
+        for stored in file.iter_batches(BATCH_ROWS, columns=columns, use_threads=False):
+            stored.validate(full=True)
+            batch = Batch(np.arange(stored.num_rows) + done + 1, {}, {})
+            done += stored.num_rows
+            for name, path in paths.items():
+                column = _column(stored, path)
+                if name in inner:
+                    cells = zip(column.to_pylist(), batch.rows.tolist(), strict=True)
+                    add_values(batch, name, [inner.read(name, cell, row) for cell, row in cells], wanted)
+                else:
+                    _add_column(batch, name, column, wanted)
+            yield batch
+        inner.check_found()
 
 
 @contextmanager
@@ -51,14 +56,19 @@ def _damage_explained() -> Iterator[None]:
         raise InputError(f"the Parquet file is cut short or damaged ({cause}): export it again") from None
 
 
-def _paths(names: Sequence[str], schema: pa.Schema) -> dict[str, tuple[str, ...]]:
+def _find_columns(names: Sequence[str], schema: pa.Schema) -> tuple[dict[str, tuple[str, ...]], InnerColumns]:
     """A column whose own name has the dots comes before a field of a struct."""
-    paths = list(_walk(schema))
-    dotted = [".".join(path) for path in paths]
-    return {
-        name: paths[locate([name], dotted)[0]] if at is None else (schema.names[at],)
-        for name, at in ((name, sole_position(name, schema.names)) for name in names)
-    }
+    every_path = list(_walk(schema))
+    dotted, paths, keys = [".".join(path) for path in every_path], dict[str, tuple[str, ...]](), {}
+    for name in names:
+        if (at := sole_position(name, schema.names)) is not None:
+            paths[name] = (schema.names[at],)
+            continue
+        at, key = locate(name, dotted)
+        paths[name] = every_path[at]
+        if key is not None:
+            keys[name] = key
+    return paths, InnerColumns(keys, dotted)
 
 
 def _walk(fields: Iterable[pa.Field]) -> Iterator[tuple[str, ...]]:
@@ -80,27 +90,34 @@ def _casts_exactly_to_text(kind: pa.DataType) -> bool:
     return any(test(kind) for test in tests)
 
 
-def _texts(column: pa.Array, rows: Ints, name: str) -> pa.Array:
-    if _casts_exactly_to_text(column.type):
-        return column.cast(pa.string()).fill_null("")
-    exact_below = _EXACT_BELOW.get(column.type, DOUBLE_LIMIT)
-    return text_cells(_widened(column).to_pylist(), rows, name, exact_below)
+def _add_column(batch: Batch, name: str, column: pa.Array, wanted: Wanted) -> None:
+    """Arrow converts the common types. The rest go a value at a time."""
+    is_text, is_number = name in wanted.texts, name in wanted.numbers
+    text = column.cast(pa.string()).fill_null("") if is_text and _casts_exactly_to_text(column.type) else None
+    numbers = _numbers(column) if is_number else None
+    if (is_text and text is None) or (is_number and numbers is None):
+        exact_below = _EXACT_BELOW.get(column.type, DOUBLE_LIMIT)
+        add_values(batch, name, _widened(column).to_pylist(), wanted, exact_below)
+    if text is not None:
+        batch.texts[name] = text
+    if numbers is not None:
+        batch.numbers[name] = numbers
 
 
-def _numbers(column: pa.Array, rows: Ints, name: str) -> NumberCells:
+def _numbers(column: pa.Array) -> NumberCells | None:
     column = _widened(column)
     if any(test(column.type) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean)):
         stored = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)  # Null becomes NaN.
         if not np.isinf(stored).any():
             return NumberCells(pc.if_else(np.isnan(stored), "", pa.scalar(None, pa.string())), stored)
     elif pa.types.is_decimal(column.type):
-        return _numbers(column.cast(pa.string()).cast(pa.float64()), rows, name)
+        return _numbers(column.cast(pa.string()).cast(pa.float64()))
     elif pa.types.is_timestamp(column.type):
         # The stored count is in UTC whatever zone goes with it.
-        return _numbers(column.cast(pa.timestamp(column.type.unit)).cast(pa.string()), rows, name)
+        return _numbers(column.cast(pa.timestamp(column.type.unit)).cast(pa.string()))
     elif _casts_exactly_to_text(column.type) or pa.types.is_date(column.type):
         return NumberCells(column.cast(pa.string()).fill_null(""))
-    return number_cells(column.to_pylist(), rows, name)
+    return None
 
 
 def _widened(column: pa.Array) -> pa.Array:

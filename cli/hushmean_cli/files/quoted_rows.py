@@ -11,7 +11,7 @@ from hushmean.errors import InputError
 from hushmean_cli.files.date_spelling import DATE_SHAPE
 from hushmean_cli.files.header import Header, is_blank
 from hushmean_cli.files.spelling import is_boolean, is_number
-from hushmean_cli.files.table import PADDING, Wanted
+from hushmean_cli.files.table import PADDING
 
 
 class Span(NamedTuple):
@@ -33,17 +33,18 @@ def swallowed_rows(span: Span) -> InputError:
     )
 
 
-def check_spans(
-    text: Iterable[str], spans: Sequence[Span], delimiter: str, header: Header, wanted: Wanted
-) -> None:
+def check_spans(text: Iterable[str], spans: Sequence[Span], delimiter: str, header: Header) -> None:
     """Refuse if a row of data could start on a later line of any span. `text` starts at line 1.
 
     Every row that passes therefore starts where it would start whatever the rows above it held.
     """
     [lines] = itertools.tee(text, 1)  # A copy of it can read ahead.
+    wanted = header.wanted
     position = dict(zip(wanted.names, header.positions, strict=True))
 
     def could_be_read(name: str, cell: str) -> bool:
+        if name in header.inner_keys:
+            return cell.startswith(("{", "["))
         is_date = name in wanted.dates and re.match(DATE_SHAPE, cell) is not None
         return is_date or is_number(cell) or is_boolean(cell)
 

@@ -30,7 +30,8 @@ NumberedRow = tuple[int, list[object]]
 class Sheet(NamedTuple):
     name: str
     top: list[NumberedRow]
-    merged: list[tuple[int, int, int]]  # The position in a row, then the first and the last row.
+    first_column: int  # Where its rows begin, counted from 1.
+    merged: list[tuple[int, int, int]]  # The column, then the first and the last row.
 
 
 class SheetProcess:
@@ -42,8 +43,8 @@ class SheetProcess:
 
     def load(self, name: str) -> Sheet:
         self._loading = name
-        [(top, merged)] = self._ask("load", name, SEARCHED_ROWS)
-        return Sheet(name, top, merged)
+        [(top, first_column, merged)] = self._ask("load", name, SEARCHED_ROWS)
+        return Sheet(name, top, first_column, merged)
 
     def drop(self, name: str) -> None:
         list(self._ask("drop", name))

@@ -34,11 +34,8 @@ class _Book:
 
     def load(self, name: str, top_rows: int) -> Iterator[object]:
         sheet = self._sheets[name] = self._book.get_sheet_by_name(name)
-        left = (sheet.start or (0, 0))[1]
-        merged = [
-            (start[1] - left, start[0] + 1, end[0] + 1) for start, end in sheet.merged_cell_ranges or ()
-        ]
-        yield list(itertools.islice(_rows(sheet), top_rows)), merged
+        merged = [(start[1] + 1, start[0] + 1, end[0] + 1) for start, end in sheet.merged_cell_ranges or ()]
+        yield list(itertools.islice(_rows(sheet), top_rows)), (sheet.start or (0, 0))[1] + 1, merged
 
     def drop(self, name: str) -> Iterator[object]:
         del self._sheets[name]

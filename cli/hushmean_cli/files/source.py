@@ -3,6 +3,7 @@
 import bz2
 import enum
 import gzip
+import io
 import lzma
 import shutil
 import sys
@@ -15,7 +16,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from hushmean.errors import InputError
-from hushmean_cli.files.archive import is_archive, open_sole_table
+from hushmean_cli.files.archive import is_archive, list_parts, open_part, several_tables
+from hushmean_cli.files.parts import JoinedParts
+from hushmean_cli.files.wording import Cause
 
 _SPOOL_IN_MEMORY = 16 << 20
 # An archive can be made to hold itself.
@@ -38,14 +41,14 @@ _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 
 
 @contextmanager
-def open_source(file: str) -> Iterator[tuple[IO[bytes], Format]]:
+def open_source(file: str, notes: list[str]) -> Iterator[tuple[IO[bytes], Format]]:
     """The uncompressed bytes, as a stream that can be read more than once."""
     try:
         with ExitStack() as stack:
             stream = _standard_input(stack) if file == "-" else stack.enter_context(Path(file).open("rb"))
             if not stream.seekable():
                 stream = _spool(stream, stack)
-            yield _unpack(stream, stack)
+            yield _unpack(stream, stack, notes)
     except EOFError:
         raise InputError("the compressed file is cut short: copy or download it again") from None
     except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
@@ -75,8 +78,10 @@ def _spool(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
     return copy
 
 
-def _unpack(stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], Format]:
-    for layer in range(_MOST_LAYERS + 1):
+def _unpack(
+    stream: IO[bytes], stack: ExitStack, notes: list[str], depth: int = 0
+) -> tuple[IO[bytes], Format]:
+    for layer in range(depth, _MOST_LAYERS + 1):
         start = first_bytes(stream, 16)
         kind = _format_of(start)
         if layer and kind is not Format.TEXT:
@@ -85,10 +90,26 @@ def _unpack(stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], Format]:
         if decompress := next((how for mark, how in _DECOMPRESSORS.items() if start.startswith(mark)), None):
             stream = stack.enter_context(decompress(stream))
         elif start.startswith(_ZIP_SIGNATURES) and is_archive(stream):
-            stream = stack.enter_context(open_sole_table(stack.enter_context(zipfile.ZipFile(stream))))
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            if len(names := list_parts(archive)) > 1:
+                notes.append(Cause(f"read the {len(names):,} parts as one file, in order of their names"))
+                return stack.enter_context(_join(archive, names, layer + 1)), Format.TEXT
+            stream = stack.enter_context(open_part(archive, names[0]))
         else:
             return stream, kind
     raise InputError(f"it is compressed more than {_MOST_LAYERS} times over: unpack it first")
+
+
+def _join(archive: zipfile.ZipFile, names: list[str], depth: int) -> IO[bytes]:
+    @contextmanager
+    def unpack_part(name: str) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack:
+            part, kind = _unpack(stack.enter_context(open_part(archive, name)), stack, [], depth)
+            if kind is not Format.TEXT:
+                raise several_tables(names)
+            yield part
+
+    return io.BufferedReader(JoinedParts(names, unpack_part))
 
 
 def _format_of(start: bytes) -> Format:

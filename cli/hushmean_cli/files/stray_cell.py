@@ -1,21 +1,26 @@
 """Finds the cell that stretches a sheet. It is slow, so it runs only once a workbook has failed to load."""
 
-import re
+import itertools
 import struct
 import zipfile
-import zlib
 from array import array
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import IO, NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
+
+from hushmean_cli.files.sheet_xml import (
+    UNREADABLE,
+    find_part,
+    find_xlsx_link,
+    list_ods_cells,
+    list_xlsx_cells,
+)
 
 # A rectangle is stretched if it has this many cells, and nearly all are empty.
 _LARGE_AREA = 1 << 22
 _AREA_PER_FILLED_CELL = 10
-_ADDRESS = re.compile(r"([A-Z]+)(\d+)")
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 # Record types of xlsb.
 _ROW_RECORD, _VALUE_RECORDS, _SHEET_RECORD = 0, range(2, 12), 156
@@ -30,23 +35,10 @@ class StrayCell(NamedTuple):
 
 def find_stray_cell(stream: IO[bytes], sheet: str | None) -> StrayCell | None:
     """`sheet` is the one that was being loaded. An ods file loads them all as it opens."""
-    try:
-        with zipfile.ZipFile(stream) as book:
-            for name, places in _sheets(book, sheet):
-                if place := _farthest_if_stretched(places):
-                    return StrayCell(name, _address(*place))
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        ElementTree.ParseError,
-        struct.error,
-        EOFError,
-        LookupError,
-        OverflowError,
-        RuntimeError,
-        ValueError,
-    ):
-        pass  # The caller has a message for a file that is damaged, or of another format.
+    with suppress(*UNREADABLE, struct.error), zipfile.ZipFile(stream) as book:
+        for name, places in _sheets(book, sheet):
+            if place := _farthest_if_stretched(places):
+                return StrayCell(name, _address(*place))
     return None
 
 
@@ -76,38 +68,17 @@ def _address(row: int, column: int) -> str:
 def _sheets(book: zipfile.ZipFile, sheet: str | None) -> Iterator[tuple[str, Iterable[Place]]]:
     parts = book.namelist()
     if "content.xml" in parts:
-        with book.open("content.xml") as part:
-            yield from _ods_sheets(part)
+        for name, cells in itertools.groupby(list_ods_cells(book), key=lambda cell: cell[0]):
+            yield name, ((row, column) for _, row, column, cell in cells if _VALUE_TYPE in cell.attrib)
+    elif sheet is not None and "xl/workbook.bin" in parts:
+        with book.open("xl/workbook.bin") as index:
+            link = dict(_xlsb_links(index))[sheet]
+        with book.open(find_part(book, "workbook.bin", link)) as part:
+            yield sheet, _xlsb_places(part)
     elif sheet is not None:
-        is_binary = "xl/workbook.bin" in parts
-        index = "workbook.bin" if is_binary else "workbook.xml"
-        with book.open(f"xl/{index}") as part:
-            link = dict((_xlsb_links if is_binary else _xlsx_links)(part))[sheet]
-        links = ElementTree.fromstring(book.read(f"xl/_rels/{index}.rels"))
-        target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
-        with book.open(target[1:] if target.startswith("/") else f"xl/{target}") as part:
-            yield sheet, (_xlsb_places if is_binary else _xlsx_places)(part)
-
-
-def _xlsx_links(part: IO[bytes]) -> Iterator[tuple[str, str]]:
-    for sheet in ElementTree.parse(part).iterfind(".//{*}sheet"):
-        yield from ((sheet.attrib["name"], link) for key, link in sheet.items() if key.endswith("}id"))
-
-
-def _xlsx_places(part: IO[bytes]) -> Iterator[Place]:
-    row = 0
-    for _, element in ElementTree.iterparse(part):
-        if element.tag.endswith("}row"):
-            row, column = int(element.get("r", row + 1)), 0
-            for cell in element:
-                column += 1
-                if address := _ADDRESS.fullmatch(cell.get("r", "")):
-                    letters = enumerate(reversed(address[1]))
-                    column = sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in letters)
-                    row = int(address[2])
-                if len(cell):  # A cell with only a style takes no room.
-                    yield row, column
-            element.clear()
+        found = list_xlsx_cells(book, find_part(book, "workbook.xml", find_xlsx_link(book, sheet)))
+        # A cell with only a style takes no room.
+        yield sheet, ((row, column) for row, column, cell in found if len(cell))
 
 
 def _xlsb_links(part: IO[bytes]) -> Iterator[tuple[str, str]]:
@@ -139,20 +110,3 @@ def _xlsb_records(part: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
     while (kind := seven_bits_a_byte()) is not None:
         yield kind, part.read(seven_bits_a_byte() or 0)
-
-
-def _ods_sheets(part: IO[bytes]) -> Iterator[tuple[str, list[Place]]]:
-    places: list[Place] = []
-    row = 0
-    for _, element in ElementTree.iterparse(part):
-        if element.tag == f"{_TABLE}table-row":
-            row += int(element.get(f"{_TABLE}number-rows-repeated", 1))
-            column = 0
-            for cell in element:
-                column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-                if _VALUE_TYPE in cell.attrib:
-                    places.append((row, column))
-            element.clear()
-        elif element.tag == f"{_TABLE}table":
-            yield element.get(f"{_TABLE}name", ""), places
-            places, row = [], 0

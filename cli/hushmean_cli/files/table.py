@@ -1,6 +1,6 @@
 """What every format hands to the reader: the wanted columns, a batch of rows at a time."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,19 +13,36 @@ OTHER_SPACES = "\t\xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000,
 ZERO_WIDTH_SPACES = "\u180e\u200b\u2060\ufeff"
 # White space, and the invisible characters that exports and pasting leave around a cell.
 PADDING = " \n\r\v\f\0\x1a\x85\u200e\u200f\u2028\u2029" + OTHER_SPACES + ZERO_WIDTH_SPACES
+# What Mixpanel and PostHog, Google Analytics, and Amplitude call the column that names the event.
+EVENT_COLUMNS = ("event", "event_name", "event_type")
+# Stands for the first of those that a file has.
+USUAL_EVENTS = "\0event"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns asked for, each once, by how they are to be read. A column can be in both."""
+    """The columns asked for, by how they are to be read. A column can be read in several ways."""
 
-    texts: tuple[str, ...]
+    user: str
     numbers: tuple[str, ...]
+    labels: tuple[str, ...] = ()
     dates: tuple[str, ...] = ()  # Those of `numbers` that may hold dates instead.
+    times: tuple[str, ...] = ()  # Those of `dates` in which a large number is a time too.
+    per_user: tuple[str, ...] = ()  # Those that must be the same in all of a user's rows.
+    sparse: tuple[str, ...] = ()  # Those in which a gap is NaN, or an empty label, and skips no row.
+    events: str | None = None  # The one that `EventFilter` looks at.
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([self.user, *self.labels, *filter(None, [self.events])]))
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.texts + self.numbers))
+
+    @property
+    def needed(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name != USUAL_EVENTS)
 
 
 @dataclass(frozen=True)
@@ -44,15 +61,6 @@ class Batch:
     rows: Ints  # As the user's editor numbers them.
     texts: dict[str, pa.Array]
     numbers: dict[str, NumberCells]
-
-    @classmethod
-    def of_text(cls, rows: Ints, columns: Sequence[pa.Array], wanted: Wanted) -> "Batch":
-        by_name = dict(zip(wanted.names, columns, strict=True))
-        return cls(
-            rows,
-            {name: by_name[name] for name in wanted.texts},
-            {name: NumberCells(by_name[name]) for name in wanted.numbers},
-        )
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from hushmean_cli.files.table import BATCH_ROWS, OTHER_SPACES, ZERO_WIDTH_SPACES
 from hushmean_cli.files.wording import cell_error, quoted
 
 # How Excel saves a number of twelve digits or more to CSV.
-_SHORTENED_ID = r"^[1-9][.,]\d{1,5}E\+(?:1[1-9]|[2-9]\d)$"
+SHORTENED = r"^[1-9][.,]\d{1,5}E\+(?:1[1-9]|[2-9]\d)$"
 _FINGERPRINT_BYTES = 16
 _PARTS = 16
 
@@ -63,7 +63,7 @@ class UserColumn:
 
     def extend(self, ids: pa.Array, codes: NDArray[np.int32], rows: Ints) -> None:
         """Row i holds `ids[codes[i]]`, and `ids` are canonical and in order of first appearance."""
-        if (code := pc.index(pc.match_substring_regex(ids, _SHORTENED_ID), True).as_py()) >= 0:
+        if (code := pc.index(pc.match_substring_regex(ids, SHORTENED), True).as_py()) >= 0:
             raise cell_error(
                 rows[np.argmax(codes == code)],
                 self._name,

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from hushmean.arrays import Ints
-from hushmean_cli.files.table import Batch, NumberCells, Wanted
+from hushmean_cli.files.table import USUAL_EVENTS, Batch, NumberCells, Wanted
 from hushmean_cli.files.wording import cell_error, quoted
 
 # Whole numbers from here on are rounded, so two long ids may have become one.
@@ -20,16 +20,24 @@ def batch_of_values(
     row_numbers: Sequence[int], records: Sequence[Sequence[object]], wanted: Wanted, exact_below: float
 ) -> Batch:
     """Each record holds one value for each of `wanted.names`."""
-    rows = np.array(row_numbers, np.int64)
-    columns = {name: [record[index] for record in records] for index, name in enumerate(wanted.names)}
-    return Batch(
-        rows,
-        {name: text_cells(columns[name], rows, name, exact_below) for name in wanted.texts},
-        {name: number_cells(columns[name], rows, name) for name in wanted.numbers},
-    )
+    batch = Batch(np.array(row_numbers, np.int64), {}, {})
+    for index, name in enumerate(wanted.names):
+        add_values(batch, name, [record[index] for record in records], wanted, exact_below)
+    return batch
 
 
-def text_cells(values: Sequence[object], rows: Ints, column: str, exact_below: float) -> pa.Array:
+def add_values(
+    batch: Batch, name: str, values: Sequence[object], wanted: Wanted, exact_below: float = DOUBLE_LIMIT
+) -> None:
+    if name == USUAL_EVENTS:  # Nobody named this column, so nothing in it is an error.
+        values = [value if type(value) is str else None for value in values]
+    if name in wanted.texts:
+        batch.texts[name] = _text_cells(values, batch.rows, name, exact_below)
+    if name in wanted.numbers:
+        batch.numbers[name] = _number_cells(values, batch.rows, name)
+
+
+def _text_cells(values: Sequence[object], rows: Ints, column: str, exact_below: float) -> pa.Array:
     texts = []
     for index, value in enumerate(values):
         if type(value) is float and abs(value) >= exact_below:
@@ -43,7 +51,7 @@ def text_cells(values: Sequence[object], rows: Ints, column: str, exact_below: f
     return _strings(texts, rows, column)
 
 
-def number_cells(values: Sequence[object], rows: Ints, column: str) -> NumberCells:
+def _number_cells(values: Sequence[object], rows: Ints, column: str) -> NumberCells:
     texts: list[str | None] = [None] * len(values)
     stored = [0.0] * len(values)
     for index, value in enumerate(values):
@@ -75,7 +83,8 @@ def text_of(value: object) -> str:
 
 def _single_text(value: object, row: int, column: str) -> str:
     if isinstance(value, list):
-        raise cell_error(row, column, "this is a list: give each value a row of its own")
+        fix = f"give each value a row of its own, or name one of its keys, as in {quoted(column + '.key')}"
+        raise cell_error(row, column, f"this is a list: {fix}")
     if isinstance(value, tuple | dict):  # A JSON object is a tuple of pairs.
         example = quoted(f"{column}.{next(iter(dict(value)), 'key')}")
         raise cell_error(row, column, f"this is an object: name one of its keys, as in {example}")

@@ -8,6 +8,10 @@ _LONGEST_CELL = 40
 _LONGEST_LIST = 50
 
 
+class Cause(str):
+    """A note that also goes with any later error, which it may explain."""
+
+
 def quoted(text: str) -> str:
     # repr escapes line ends and terminal control codes.
     return repr(text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "...")

@@ -40,10 +40,10 @@ class Experiment:
         if roles.kind == "categories" and "categories" not in fields:
             implied["categories"] = self._list_categories()
         if roles.group:
-            self._groups = self._one_per_user(roles.group, panel.labels[roles.group].codes).astype(np.int64)
+            self._groups = self._one_per_user(panel.labels[roles.group].codes).astype(np.int64)
             implied["groups"] = panel.labels[roles.group].names
         if roles.at:
-            self._design = self._one_per_user(roles.at, panel.numbers[roles.at])
+            self._design = self._one_per_user(panel.numbers[roles.at])
             implied["design"] = (float(self._design.min()), float(self._design.max()))
         if roles.period:
             timeline = read_timeline(panel, roles.period, roles.every)
@@ -137,11 +137,9 @@ class Experiment:
             raise InputError(f"--ar1 takes at most {_MOST_WEIGHTED_ROWS:,} rows a user, and one has {rows:,}")
         return ar1_covariance(rows, self._roles.ar1)
 
-    def _one_per_user(self, name: str, column: Floats | Ints) -> Floats:
+    def _one_per_user(self, column: Floats | Ints) -> Floats:
         held = np.empty(self._panel.user_count)
         held[self._panel.users] = column
-        if (held[self._panel.users] != column).any():
-            raise InputError(f"column {name!r} must be the same on all of a user's rows: a user has only one")
         return held
 
 
@@ -192,6 +190,8 @@ def with_experiment(command: Command) -> Command:
             labels=roles.labels,
             dates=roles.dates,
             options=read_options,
+            times=[roles.period] if roles.period else [],
+            per_user=[name for name in (roles.group, roles.at) if name],
         )
         if not roles.period:
             panel = count_from_first_day(panel, roles.dates)

@@ -40,7 +40,7 @@ def read_timeline(panel: Panel, column: str, every: str | int | None) -> Timelin
     if len(wrong := cells[(cells < 0) | (cells >= MAX_PERIODS) | (cells % 1 != 0)]):
         raise InputError(
             f"column {column!r} holds {wrong[0]:.15g}, but --period takes whole numbers from 0 to "
-            f"{MAX_PERIODS - 1}, or dates such as 2024-01-31 with --every"
+            f"{MAX_PERIODS - 1}, or dates with --every; --time-unit reads numbers as dates"
         )
     return Timeline(cells.astype(np.int64), every or "day", None)
 
