@@ -1,7 +1,7 @@
 """Describes what programs can rely on: Python names, command-line flags and routes.
 
-The release's own description is kept, from:
-python -m tests.support.released tests/compat/surface.py > tests/compat/fixtures/surface.json
+Each release's own description is kept, from:
+python -m tests.support.released RELEASE tests/compat/surface.py > tests/compat/fixtures/RELEASE/surface.json
 """
 
 import dataclasses
@@ -18,6 +18,9 @@ from pydantic import BaseModel
 EXPORTING = [
     "hushmean.audit",
     "hushmean.central",
+    "hushmean.kinds",
+    "hushmean.protocol.broadcast",
+    "hushmean.protocol.estimate",
     "hushmean.simulation",
     "hushmean_cli.files",
     "hushmean_client",
@@ -27,9 +30,7 @@ EXPORTING = [
 DOCUMENTED = {
     "hushmean": ["__version__"],
     "hushmean.concentration": ["concentration_radius"],
-    "hushmean.protocol.admin": ["Forecast", "NewToken", "Token"],
-    "hushmean.protocol.broadcast": ["Study"],
-    "hushmean.protocol.estimate": ["Estimate", "EstimateDocument", "ReportCounts"],
+    "hushmean.protocol.admin": ["Demand", "Forecast", "NewToken", "Token"],
     "hushmean_cli.crowd": ["temporary_server"],
     "hushmean_cli.output": ["print_estimates"],
 }

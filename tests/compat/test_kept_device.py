@@ -1,4 +1,4 @@
-"""Today's SDK opens a state file that the release wrote, and carries on against the kept server."""
+"""Today's SDK opens a state file that a release wrote, and carries on against the kept server."""
 
 import json
 from contextlib import ExitStack
@@ -7,72 +7,41 @@ from fractions import Fraction
 import pytest
 
 from hushmean_client import Client, Outcome
-from hushmean_server.gateway import Gateway
-from tests.compat.kept import FACTS, unpack
+from tests.compat.devices import list_charges
 from tests.compat.studies import seeded_noise, spec_of
-
-SPENT = 12 + 6 + 6 + Fraction(1, 10)
 
 
 @pytest.fixture
-def open_device(kept_api, tmp_path):
+def open_device(kept, kept_api, tmp_path):
     with ExitStack() as stack:
 
         def open_device(copy=0, max_epsilon=100):
             state = tmp_path / f"device-{copy}.db"
             if not state.exists():
-                unpack("device.db", state)
+                kept.unpack("device.db", state)
             return stack.enter_context(Client(kept_api.url, state, max_epsilon))
 
         yield open_device
 
 
-@pytest.fixture
-def received(monkeypatch):
-    """The request bodies that reach the server."""
-    bodies, serve = [], Gateway.__call__
-
-    async def serve_and_note(gateway, scope, receive, send):
-        async def receive_and_note():
-            message = await receive()
-            bodies.append(message.get("body", b""))
-            return message
-
-        await serve(gateway, scope, receive_and_note, send)
-
-    monkeypatch.setattr(Gateway, "__call__", serve_and_note)
-    return bodies
-
-
-def test_the_ledger_is_whole_each_time_it_is_opened(open_device):
+def test_the_ledger_is_whole_each_time_it_is_opened(kept, open_device):
     for _ in range(2):
         with open_device() as device:
-            entries = [
-                [
-                    each.study,
-                    each.round,
-                    str(each.epsilon),
-                    each.charged_at.isoformat(),
-                    each.status,
-                    each.report.decode(),
-                ]
-                for each in device.ledger()
-            ]
-            assert sorted(entries) == sorted(FACTS["ledger"])
-            assert device.spent() == SPENT
+            assert sorted(list_charges(device)) == sorted(kept.facts["ledger"])
+            assert device.spent() == kept.spent
 
 
-def test_old_charges_count_against_the_budget(open_device, kept_api):
+def test_old_charges_count_against_the_budget(kept, open_device, kept_api):
     name = "held-paper-laplace-mean"
     kept_api.create(**spec_of(name, epsilon=1))
-    assert open_device(max_epsilon=25).sync(name) is Outcome.REFUSED
-    assert open_device(max_epsilon=25.1).sync(name) is Outcome.SENT
+    assert open_device(max_epsilon=float(kept.spent + Fraction(9, 10))).sync(name) is Outcome.REFUSED
+    assert open_device(max_epsilon=float(kept.spent + 1)).sync(name) is Outcome.SENT
 
 
-def test_a_finished_study_is_not_answered_again(open_device):
+def test_a_finished_study_is_not_answered_again(kept, open_device):
     device = open_device()
     assert device.sync("measuring-adaptive-laplace-mean") is Outcome.DONE
-    assert device.spent() == SPENT
+    assert device.spent() == kept.spent
 
 
 @pytest.mark.parametrize(
@@ -82,28 +51,31 @@ def test_a_finished_study_is_not_answered_again(open_device):
         pytest.param("measuring-paper-bounded-mean", 0, id="arrived, but the reply was lost"),
     ],
 )
-def test_a_queued_report_goes_out_as_it_was_and_counts_once(open_device, kept_api, received, name, added):
-    [report] = [entry[-1] for entry in FACTS["ledger"] if entry[0] == name]
+def test_a_queued_report_goes_out_as_it_was_and_counts_once(
+    kept, open_device, kept_api, received, name, added
+):
+    [report] = [entry[-1] for entry in kept.facts["ledger"] if entry[0] == name]
     device = open_device()
     assert [device.sync(name), device.sync(name)] == [Outcome.SENT, Outcome.DONE]
     assert b"".join(received) == report.encode()
-    assert kept_api.counts(name)[1] == FACTS["reports"][name]["round2"] + added
-    assert device.spent() == SPENT
+    assert kept_api.counts(name)[1] == kept.facts["reports"][name]["round2"] + added
+    assert device.spent() == kept.spent
 
 
 @pytest.mark.parametrize(
-    ("name", "cost", "counts", "waited"),
+    ("name", "cost", "waited"),
     [
-        ("halfway-paper-laplace-mean", Fraction(1, 10), (1, 1), False),
-        ("waiting-adaptive-laplace-mean", 12, (0, 1), True),
+        ("halfway-paper-laplace-mean", Fraction(1, 10), False),
+        ("waiting-adaptive-laplace-mean", 12, True),
     ],
 )
-def test_a_study_begun_by_the_release_gets_round_2_only(open_device, kept_api, name, cost, counts, waited):
+def test_a_study_begun_by_the_release_gets_round_2_only(kept, open_device, kept_api, name, cost, waited):
     device = open_device()
     assert device.sync(name) is Outcome.WAITING
     kept_api.advance(name)
     assert [device.sync(name), device.sync(name)] == [Outcome.SENT, Outcome.DONE]
-    assert (kept_api.counts(name), device.spent()) == (counts, SPENT + cost)
+    assert kept_api.counts(name) == (kept.facts["reports"][name]["round1"], 1)
+    assert device.spent() == kept.spent + cost
     assert json.loads(device.ledger()[-1].report)["reports"][0]["waited"] is waited
 
 

@@ -1,13 +1,11 @@
 """Every released name, flag and route still exists, and takes what it took."""
 
-import json
-
 import pytest
 
-from tests.compat.studies import FIXTURES
+from tests.compat.kept import KEPT
 from tests.compat.surface import describe_commands, describe_name, describe_routes
-
-RELEASED = json.loads((FIXTURES / "surface.json").read_text())
+from tests.support.released import SECOND
+from tests.web.building import run
 
 
 def broken_calls(before, now):
@@ -38,18 +36,20 @@ def test_the_comparison_allows_additions_and_catches_the_rest():
     assert broken_calls([b], [[*b[:2], "2"], a]) == ["b has another default", "a is new and required"]
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_a_released_name_imports_and_takes_the_same_calls(path):
-    before, now = RELEASED["names"][path], describe_name(path)
+@pytest.mark.parametrize(
+    ("release", "path"), [(release, path) for release, kept in KEPT.items() for path in kept.surface["names"]]
+)
+def test_a_released_name_imports_and_takes_the_same_calls(kept, path):
+    before, now = kept.surface["names"][path], describe_name(path)
     assert before.keys() <= now.keys()
     for member, parameters in before.items():
         if parameters is not None:
             assert broken_calls(parameters, now[member]) == [], member
 
 
-def test_every_released_command_takes_its_flags_and_requires_no_more():
+def test_every_released_command_takes_its_flags_and_requires_no_more(kept):
     commands = describe_commands()
-    for command, flags in RELEASED["commands"].items():
+    for command, flags in kept.surface["commands"].items():
         assert flags.keys() <= commands[command].keys(), command
         for flag, now in commands[command].items():
             before = flags.get(flag, now | {"required": False})
@@ -60,11 +60,25 @@ def test_every_released_command_takes_its_flags_and_requires_no_more():
             assert set(now["variables"]) >= set(before["variables"]), (command, flag)
 
 
-def test_every_released_route_takes_its_parameters_and_requires_no_more():
+def test_every_released_route_takes_its_parameters_and_requires_no_more(kept):
     routes = describe_routes()
-    for route, parameters in RELEASED["routes"].items():
+    for route, parameters in kept.surface["routes"].items():
         assert parameters.keys() <= routes[route].keys(), route
         assert all(parameters.get(name) for name, required in routes[route].items() if required), route
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("entry", ["index.js", "node.js"])
+def test_the_web_sdk_keeps_its_exports_and_methods(released, todays_web, entry):
+    def list_names(package):
+        source = f"""const sdk = await import("{(package / "dist" / entry).as_uri()}");
+            console.log(...Object.keys(sdk));
+            for (let each = sdk.Client; each.prototype; each = Object.getPrototypeOf(each))
+              console.log(...Object.getOwnPropertyNames(each.prototype));"""
+        return {name for name in run("node", "--input-type=module", "-e", source).split() if name[0] != "_"}
+
+    assert {"Client", "syncAll"} <= list_names(released.web) <= list_names(todays_web)
 
 
 @pytest.mark.parametrize("path", ["/", "/docs", "/static/app.js", "/healthz", "/readyz", "/metrics"])

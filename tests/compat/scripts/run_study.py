@@ -7,18 +7,10 @@ from unittest.mock import patch
 
 import httpx
 
-from hushmean_client import AsyncClient, Client
+from hushmean_client import AsyncClient, Client, respondent, studies
 from hushmean_client.analyst import Analyst, StudySpec
-from tests.compat.studies import RECORDS, kind_of, seeded_noise
-
-
-def record_of(kind, user):
-    if kind == "groups" and user % 2:
-        return {"value": 3, "group": "north"}
-    if kind == "curve":
-        design = user * 0.6180339887 % 1
-        return {"value": 1.5 + 5 * design, "at": design}
-    return RECORDS[kind]
+from tests.compat.devices import answer_study
+from tests.compat.studies import RECORDS, Clock, kind_of, seeded_noise
 
 
 async def answer_asynchronously(name):
@@ -33,14 +25,18 @@ def enrol(name):
 
 def run_study(spec):
     name = analyst.create_study(spec).name
-    devices = [Client(url, ":memory:", 20, http=http, enrolment=enrol) for _ in range(spec.expected_users)]
-    for user, device in enumerate(devices):
-        device.record(name, **record_of(kind_of(name), user))
-        assert device.sync(name) in ("sent", "waiting"), device.reason(name)
-    if analyst.get_study(name).state == "locating":
-        analyst.advance_study(name, 1)
+    clock = Clock("2029-12-01T00:00Z")
+    devices = [
+        Client(url, ":memory:", 20, http=http, enrolment=enrol, clock=clock)
+        for _ in range(spec.expected_users)
+    ]
+    answer_study(
+        devices,
+        name,
+        clock,
+        lambda: analyst.get_study(name).state == "locating" and analyst.advance_study(name, 1),
+    )
     for device in devices:
-        assert device.sync(name) in ("sent", "done"), device.reason(name)
         assert device.spent() == spec.epsilon
         device.close()
     if spec.enrolment:
@@ -54,6 +50,6 @@ with (
     Analyst(url, token) as analyst,
     httpx.Client(trust_env=False) as http,
     seeded_noise(spec) as source,
-    patch("hushmean_client.respondent.SystemSource", lambda: source),
+    patch.object(studies if hasattr(studies, "SystemSource") else respondent, "SystemSource", lambda: source),
 ):
     print(json.dumps(run_study(StudySpec.model_validate_json(spec))))

@@ -34,6 +34,8 @@ with Analyst(url, created.token) as reader:
     seen["revoked reader reads"] = failure(reader.get_estimate, "new")
 analyst.delete_study("new")
 seen["deleted study"] = failure(analyst.get_study, "new")
+if hasattr(Analyst, "get_demand"):
+    assert analyst.get_demand() is not None
 analyst.close()
 called = {name for name, _, _ in analyst.method_calls}
 seen["not called"] = [name for name in vars(Analyst) if not name.startswith("_") and name not in called]
