@@ -21,10 +21,12 @@ from tests.support.released import FIRST, SECOND
 
 
 def each_study(common, purpose):
-    """The second release's copies of the first's studies are left to the slow tests."""
-    cases = [(FIRST, name) for name in common] + [(SECOND, name) for name in newer(purpose)]
-    copies = [pytest.param(SECOND, name, marks=pytest.mark.slow) for name in common]
-    return pytest.mark.parametrize(("release", "name"), cases + copies)
+    """Of the second release's studies, only the newer kinds in round 2 are among the quick tests."""
+    cases = [(FIRST, name) for name in common] + [
+        pytest.param(SECOND, name, marks=() if name in newer("measuring") else pytest.mark.slow)
+        for name in common + newer(purpose)
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 def answer(api, name, users):
