@@ -1,6 +1,6 @@
 """Describes what programs can rely on: Python names, command-line flags and routes.
 
-Each release's own description is kept, from:
+Each release's own description is kept. The lists below are the latest's, whose description is from:
 python -m tests.support.released RELEASE tests/compat/surface.py > tests/compat/fixtures/RELEASE/surface.json
 """
 
