@@ -1,6 +1,7 @@
 """Shares of labels, from how often each was in a device's subset."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,22 +24,41 @@ class Choices:
     strata: Ints
     counts: Floats
     ones: Floats
+    weights: Floats
+    """How many users each of a row's reports stands for."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Choices"], weights: Sequence[float]) -> "Choices":
+        """Of parts with one mechanism."""
+        return cls(
+            parts[0].mechanism,
+            np.concatenate([part.strata for part in parts]),
+            np.concatenate([part.counts for part in parts]),
+            np.concatenate([part.ones for part in parts]),
+            np.concatenate([part.weights * weight for part, weight in zip(parts, weights, strict=True)]),
+        )
 
     def regroup(self, strata: Ints) -> "Choices":
         """With each stratum renumbered as `strata` says. A negative number leaves it out."""
         kept = strata[self.strata] >= 0
-        return replace(self, strata=strata[self.strata[kept]], counts=self.counts[kept], ones=self.ones[kept])
+        rows = strata[self.strata[kept]], self.counts[kept], self.ones[kept], self.weights[kept]
+        return Choices(self.mechanism, *rows)
+
+    @property
+    def _effective_count(self) -> float:
+        """The number of unweighted reports that would be as precise."""
+        return float((self.weights @ self.counts) ** 2 / (self.weights**2 @ self.counts))
 
     def measure(self) -> tuple[Floats, Floats]:
         """Each label's unbiased share, and its standard error."""
-        count = float(self.counts.sum())
-        shares = self.mechanism.debias_shares(self.ones.sum(axis=0) / count)
+        count = self._effective_count
+        shares = self.mechanism.debias_shares(self.weights @ self.ones / (self.weights @ self.counts))
         # The second term allows for a rare label that no report happened to show.
         return shares, np.sqrt((self.mechanism.variance(np.clip(shares, 0, 1)) + 2 / count) / count)
 
     def measure_from(self, first: int) -> tuple[float, float]:
         """The share of the labels from `first` on, and its standard error."""
-        size, chosen, count = self.mechanism.size, self.mechanism.chosen, float(self.counts.sum())
+        size, chosen, count = self.mechanism.size, self.mechanism.chosen, self._effective_count
         share, inside = float(self.measure()[0][first:].sum()), size - first
         # Given whether the true label is in a subset, the other labels in it are hypergeometric.
         gain, kept = self.mechanism.gain, 1 - self.mechanism.omit

@@ -32,6 +32,14 @@ class Shares:
         return np.array([interval.high - interval.low for interval in self.layout.intervals])
 
     @cached_property
+    def edges(self) -> Floats:
+        return np.array([self.low, *(interval.high for interval in self.layout.intervals)])
+
+    @property
+    def centres(self) -> Floats:
+        return self.edges[:-1] + self.widths / 2
+
+    @cached_property
     def weights(self) -> Floats:
         """The share of reports that each interval is meant to get."""
         weights = np.array([interval.weight for interval in self.layout.intervals], dtype=np.float64)

@@ -69,6 +69,7 @@ def gather_choices(study: Study, tallies: Tallies) -> Choices | None:
         np.array([cell.stratum for cell in cells], dtype=np.int64),
         np.array([tallies[cell].count for cell in cells], dtype=np.float64),
         np.array([tallies[cell].sums for cell in cells], dtype=np.float64),
+        np.ones(len(cells)),
     )
 
 

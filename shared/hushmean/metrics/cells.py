@@ -14,6 +14,10 @@ class Answers:
     study: Study
     tallies: Tallies
 
+    @property
+    def reports(self) -> int:
+        return count_reports(self.tallies, 2)
+
 
 @dataclass(frozen=True)
 class CellRecord:
@@ -26,4 +30,4 @@ class CellRecord:
 
     @property
     def reports(self) -> int:
-        return sum(count_reports(each.tallies, 2) for each in self.answers)
+        return sum(each.reports for each in self.answers)
