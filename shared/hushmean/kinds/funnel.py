@@ -31,15 +31,17 @@ class Funnel(Kind):
 
     def read(self, reading: Reading) -> list[Finding]:
         assert reading.choices is not None
-        findings = []
-        for depth, step in enumerate(reading.spec.steps or (), 1):
+        steps, level, bands = reading.spec.steps or (), reading.level, []
+        for depth in range(1, len(steps) + 1):
             share, error = reading.choices.measure_from(depth)
-            reach = normal_reach(reading.level) * error
-            band = Band(share, error, reach, reach, np.zeros(0), reading.level)
-            findings.append(
-                Finding(Estimate(name=step, std_error=error, **figures(band, (0, 1))), band, band)
-            )
-        return findings
+            reach = normal_reach(level) * error
+            bands.append(Band(share, error, reach, reach, np.zeros(0), level))
+        # Sorting keeps the steps in order, and can only bring them nearer the truth, which is.
+        ordered = np.sort([list(figures(band, (0, 1)).values()) for band in bands], axis=0)[::-1].tolist()
+        return [
+            Finding(Estimate(name=step, value=value, std_error=band.std_error, ci_low=low, ci_high=high), band)
+            for step, band, (value, low, high) in zip(steps, bands, ordered, strict=True)
+        ]
 
     def find_truth(self, spec: Terms, population: Population, weights: Floats) -> dict[str, float]:
         return {

@@ -12,7 +12,7 @@ from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.collector import open_study
 from hushmean.methods.evidence import gather_projections
 from hushmean.metrics.belief import Curves
-from hushmean.metrics.cells import Answers, CellRecord
+from hushmean.metrics.cells import Answers, CellRecord, find_fullest
 from hushmean.protocol.broadcast import Broadcast, Opening, Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.layout import Layout
@@ -124,7 +124,7 @@ def _list_usable(record: CellRecord) -> list[Answers]:
 
 def _was_cut_off(spec: StudySpec, history: Sequence[Answers]) -> bool:
     """Whether the bounds have changed, and many users were at or past an end that is not shared."""
-    [(low, high)], [(old_low, old_high)] = spec.ranges, _find_fullest(history).study.spec.ranges
+    [(low, high)], [(old_low, old_high)] = spec.ranges, find_fullest(history).study.spec.ranges
     if (low, high) == (old_low, old_high):
         return False
     belief, margin = Curves(_merge(history), old_low, old_high), (old_high - old_low) / 100
@@ -146,13 +146,7 @@ def _contradicts(spec: StudySpec, own: Sequence[Answers], history: Sequence[Answ
 
 def _merge(answers: Sequence[Answers]) -> Shares:
     parts = [gather_projections(each.study, each.tallies)[0].pool() for each in answers]
-    return merge_by_precision(parts[answers.index(_find_fullest(answers))], parts)
-
-
-def _find_fullest(answers: Sequence[Answers]) -> Answers:
-    """A later question is better placed, so it wins with fewer reports."""
-    most = max(each.reports for each in answers)
-    return next(each for each in reversed(answers) if 3 * each.reports >= most)
+    return merge_by_precision(parts[answers.index(find_fullest(answers))], parts)
 
 
 def _compare(present: Layout, ideal: Layout) -> float:
