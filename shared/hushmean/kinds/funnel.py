@@ -39,7 +39,9 @@ class Funnel(Kind):
         # Sorting keeps the steps in order, and can only bring them nearer the truth, which is.
         ordered = np.sort([list(figures(band, (0, 1)).values()) for band in bands], axis=0)[::-1].tolist()
         return [
-            Finding(Estimate(name=step, value=value, std_error=band.std_error, ci_low=low, ci_high=high), band)
+            Finding(
+                Estimate(name=step, value=value, std_error=band.std_error, ci_low=low, ci_high=high), band
+            )
             for step, band, (value, low, high) in zip(steps, bands, ordered, strict=True)
         ]
 

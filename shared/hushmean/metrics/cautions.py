@@ -21,7 +21,9 @@ def explain_delay(spec: Terms, definition: Definition, count: Count) -> Caution:
     """Why there is no figure."""
     if count.reports:
         each = "" if definition.once else " in any period"
-        reason = f"too few reports{each}. There are {count.reports:,}, and min_reports is {spec.min_reports:,}."
+        reason = (
+            f"too few reports{each}. There are {count.reports:,}, and min_reports is {spec.min_reports:,}."
+        )
     elif count.started:
         reason = f"{count.started:,} started, and none has reported. {_say_when_due(definition)}"
     else:
@@ -93,8 +95,9 @@ def _gather(spec: Terms, periods: Sequence[Period]) -> list[Caution]:
 
 
 def _name(caution: Caution) -> Caution:
-    message = f"{list_some(caution.names)}: {caution.message}"
-    return caution.model_copy(update={"message": message}) if caution.names else caution
+    if not caution.names:
+        return caution
+    return caution.model_copy(update={"message": f"{list_some(caution.names)}: {caution.message}"})
 
 
 def _say_when_due(definition: Definition) -> str:

@@ -27,13 +27,23 @@ from hushmean.schema.metric import Definition
 from hushmean.strata.provisional import warn_provisional
 from hushmean.strata.series import link_periods
 
-__all__ = ["RESULT_VERSION", "CellResult", "Revision", "assemble", "estimate_metric", "read_cell", "read_pooled"]
+__all__ = [
+    "RESULT_VERSION",
+    "CellResult",
+    "Revision",
+    "assemble",
+    "estimate_metric",
+    "read_cell",
+    "read_pooled",
+]
 
 
 def estimate_metric(
     spec: StudySpec, definition: Definition, records: Sequence[CellRecord], now: datetime, level: float = 0.95
 ) -> EstimateDocument:
-    results = [read_pooled(spec, records, level)] if definition.once else [read_cell(r, level) for r in records]
+    results = (
+        [read_pooled(spec, records, level)] if definition.once else [read_cell(r, level) for r in records]
+    )
     return assemble(spec, [Revision(definition, results)], now, level)
 
 
@@ -47,7 +57,7 @@ def assemble(
     since: date | None = None,
     until: date | None = None,
 ) -> EstimateDocument:
-    """The last revision, after any earlier ones' periods. `since` and `until` are days of the periods to keep."""
+    """The last revision, after any earlier ones' periods. It keeps those from `since` to `until`."""
     check_level(level)
     definition, results = revisions[-1]
     if definition.once:
@@ -55,13 +65,17 @@ def assemble(
         fields, cautions = _describe_once(spec, definition, results[-1], now) if results else ({}, [])
     else:
         first = first_day(definition.span, since) if since else date.min
-        shown = [each for each in list_periods(revisions, now) if first <= each.result.cell <= (until or date.max)]
+        shown = [
+            each for each in list_periods(revisions, now) if first <= each.result.cell <= (until or date.max)
+        ]
         fields, cautions = _describe_periods(spec, shown, now, level)
     total = add_counts(period.result.total for period in shown)
     if fields.get("estimates"):
         cautions += list_blind_spots(definition)
     elif not shown and (since or until):
-        cautions = [Caution(code="no_estimate", message="No estimate: the metric has no period in those days.")]
+        cautions = [
+            Caution(code="no_estimate", message="No estimate: the metric has no period in those days.")
+        ]
     else:
         cautions.insert(0, explain_delay(spec, definition, total))
     return EstimateDocument(
@@ -75,7 +89,9 @@ def assemble(
     )
 
 
-def _describe_once(spec: StudySpec, definition: Definition, result: CellResult, now: datetime) -> tuple[dict[str, Any], list[Caution]]:
+def _describe_once(
+    spec: StudySpec, definition: Definition, result: CellResult, now: datetime
+) -> tuple[dict[str, Any], list[Caution]]:
     fields = {"estimates": [each.estimate for each in result.findings], "distribution": result.distribution}
     return fields, review_once(spec, definition, result, now)
 

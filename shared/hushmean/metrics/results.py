@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic import Field
 
 from hushmean.inference.choices import Choices
 from hushmean.inference.finding import Finding
@@ -50,14 +51,14 @@ class CellResult(Document):
     cell: date
     counts: list[Count]
     """By group."""
-    arrivals: list[tuple[datetime, int]] = []
+    arrivals: list[tuple[datetime, int]] = Field([])
     kind: str | None = None
     labels: tuple[str, ...] = ()
     baseline: str | None = None
     uneven: Caution | None = None
     """Set if the arms do not fit their split."""
-    findings: list[StoredFinding] = []
-    cautions: list[Caution] = []
+    findings: list[StoredFinding] = Field([])
+    cautions: list[Caution] = Field([])
     """Their messages do not yet name what they are about."""
     distribution: Distribution | None = None
 
