@@ -1,7 +1,8 @@
 """Numbers and lists, in words for people."""
 
+import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, Context
 
 _MOST_NAMED = 4
@@ -24,3 +25,11 @@ def list_some(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMED:
         names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def find_close(typed: str, names: Iterable[str]) -> str | None:
+    """The name that `typed` is most likely a slip for."""
+    spellings = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(typed.lower(), spellings, n=1)
+    close = close or [name for name in spellings if typed and name.startswith(typed.lower())]
+    return spellings[close[0]] if close else None

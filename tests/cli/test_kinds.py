@@ -152,15 +152,15 @@ def test_csv_is_flat_and_starts_with_the_released_columns(document):
 
 def test_a_large_table_marks_gaps_and_is_not_drowned_in_notes(document, capsys):
     kept = [
-        each.model_copy(update={"missed": f"Note on {each.key}."})
+        each.model_copy(update={"missed": f"Note on {each.key}.", "missed_matters": True})
         for each in document.estimates
         if each.period != 1
     ]
     print_estimates(document.model_copy(update={"estimates": kept}))
     table = capsys.readouterr().out
     assert re.search(r"\nvalue +1 +2024-02-01 +\d+ +withheld", table)
-    assert all(heading in table for heading in ("change", "at any look", "relative", "slope per period"))
-    assert table.count("Note on") == 3 and "5 more such notes" in table
+    assert all(heading in table for heading in ("change", "at any look", "relative", "slope per month"))
+    assert table.count("Note on") == 1 and "3 more such notes" in table
 
 
 def test_plan_for_a_share_matches_randomised_response(hushmean):
@@ -226,7 +226,7 @@ def test_the_demos_gallery_has_a_finished_study_of_each_kind(hushmean, start_thr
     api = start_thread(sqlite_url)
     store_gallery(flights, sqlite_url)
     studies = api.admin.get("/v1/studies?features=*").json()["studies"]
-    assert {each["spec"]["kind"] for each in studies} == set(KINDS)
+    assert {each["spec"]["kind"] for each in studies} == set(KINDS) - {"funnel"}
     assert all(each["state"] == "closed" and "resampled" in each["spec"]["title"] for each in studies)
     tables = {
         each["name"]: hushmean("estimate", each["name"], "--server", api.url, "--token", TOKEN)

@@ -1,6 +1,5 @@
 """Mistakes on the command line, explained in the command line's own words."""
 
-import difflib
 import re
 from collections.abc import Iterable
 
@@ -8,6 +7,7 @@ import click
 from pydantic import ValidationError
 
 from hushmean.protocol.explain import explain
+from hushmean.wording import find_close
 
 # The fields that no one flag stands for. Any other is its flag, with dashes.
 _PLACES = {
@@ -24,10 +24,7 @@ _TIME = "must be a date, such as 2030-01-31, or a time with a zone, such as 2030
 
 def suggest(typed: str, names: Iterable[str]) -> str:
     """The end of an error message, or nothing if no name is close."""
-    spellings = {name.lower(): name for name in names}
-    close = difflib.get_close_matches(typed.lower(), spellings, n=1)
-    close = close or [name for name in spellings if name.startswith(typed.lower())]
-    return f"; did you mean {spellings[close[0]]!r}?" if close else ""
+    return f"; did you mean {close!r}?" if (close := find_close(typed, names)) else ""
 
 
 class SuggestingGroup(click.Group):

@@ -9,10 +9,9 @@ from hushmean.protocol.spec import StudySpec
 from hushmean_cli.arguments.mistakes import SuggestingGroup
 from hushmean_cli.arguments.server import with_analyst
 from hushmean_cli.arguments.study import PERIOD_METAVAR, read_period, spec_fields, spec_options, time_option
-from hushmean_cli.output.terminal import json_option, print_table, print_warnings
+from hushmean_cli.output.studies import print_studies, print_study
+from hushmean_cli.output.terminal import json_option, print_warnings
 from hushmean_client.analyst import Analyst
-
-_STATES = {"locating": "locating (round 1)", "measuring": "measuring (round 2)", "closed": "closed"}
 
 
 @click.group(cls=SuggestingGroup)
@@ -72,16 +71,14 @@ def create(analyst: Analyst, as_json: bool, **options: Any) -> None:
 @json_option
 @with_analyst
 def list_all(analyst: Analyst, as_json: bool) -> None:
-    """List every study."""
+    """List every study and metric."""
     studies, demand = list(analyst.list_studies()), analyst.get_demand()
     if as_json:
         click.echo(StudyPage(studies=studies, next=None, demand=demand).model_dump_json())
         return
-    print_table(
-        ["name", "state", "kind", "method", "epsilon", "sample", "periods", "title"],
-        list(map(_summarise, studies)),
-    )
-    _print_demand(demand)
+    print_studies(studies)
+    if not studies or not all(study.metric for study in studies):
+        _print_demand(demand)
 
 
 @command.command()
@@ -89,7 +86,7 @@ def list_all(analyst: Analyst, as_json: bool) -> None:
 @json_option
 @with_analyst
 def show(analyst: Analyst, name: str, as_json: bool) -> None:
-    """Show a study's spec, state and broadcast."""
+    """Show a study's spec, state and broadcast, or a metric's definition and open periods."""
     _print_study(analyst.get_study(name), as_json)
 
 
@@ -135,39 +132,8 @@ def delete(analyst: Analyst, name: str, yes: bool) -> None:
 def _print_study(study: Study, as_json: bool) -> None:
     if as_json:
         click.echo(study.model_dump_json())
-        return
-    fields = study.spec.model_dump(mode="json", exclude_none=True, exclude={"name"})
-    rows = [("state", _describe_state(study))]
-    if study.spec.rules.rounds == 2:
-        rows.append(("round 1 ends at", f"{study.opening.target:,} reports"))
-    if study.spec.periods:
-        rows.append(("periods ended", f"{study.periods_ended} of {study.spec.periods}"))
-    rows += [(name, ", ".join(map(str, v)) if isinstance(v, list) else v) for name, v in fields.items()]
-    for coordinate, layout in zip(
-        study.spec.coordinates, study.broadcast.layouts if study.broadcast else (), strict=False
-    ):
-        if coordinate.located and not study.spec.percentiles:
-            rows.append((f"caps of {coordinate.name}", "{:g} to {:g}".format(*layout.caps)))
-    print_table(["name", study.name], rows)
-
-
-def _describe_state(study: Study) -> str:
-    return _STATES[study.state] if study.spec.rules.rounds == 2 else study.state
-
-
-def _summarise(study: Study) -> list[str]:
-    spec = study.spec
-    length = f"{spec.period:,} s" if isinstance(spec.period, int) else spec.period
-    return [
-        study.name,
-        _describe_state(study),
-        spec.kind + ", A/B" * bool(spec.baseline),
-        spec.method,
-        f"{spec.epsilon:g}",
-        f"{spec.expected_reporters / spec.expected_users:.0%}",
-        f"{study.periods_ended} of {spec.periods} ({length})" if spec.periods else "-",
-        spec.title or "",
-    ]
+    else:
+        print_study(study)
 
 
 def _print_demand(demand: Demand | None) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import click
 
 from hushmean.protocol.spec import StudySpec
-from hushmean.schema.estimate import EstimateDocument
+from hushmean.schema.estimate import EstimateDocument, GroupCount
 from hushmean.schema.limits import check_level, printable
+from hushmean_cli.output.sentences import list_notes, list_verdicts
 from hushmean_cli.output.tables import Row, Tables
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
@@ -42,17 +43,42 @@ def print_warnings(warnings: Sequence[str]) -> None:
 
 
 def print_estimates(
-    document: EstimateDocument, truth: Mapping[str, float] | None = None, spec: StudySpec | None = None
+    document: EstimateDocument,
+    truth: Mapping[str, float] | None = None,
+    spec: StudySpec | None = None,
+    all_notes: bool = False,
 ) -> None:
     """`truth` is by each estimate's key. `spec` gives the title, the unit and the dates."""
-    reports, tables = document.reports, Tables(document, truth or {}, spec)
-    counts = f"{reports.round1:,} reports in round 1 and {reports.round2:,} in round 2"
-    if spec and spec.rules.rounds == 1:
-        counts = f"{reports.round2:,} reports"
+    tables = Tables(document, truth or {}, spec)
     if spec and spec.title:
         click.echo(spec.title)
-    click.echo(printable(f"{document.study}: {document.state}, ε = {document.epsilon:g}, {counts}"))
-    print_tables(tables.list_levels(), tables.list_differences(), tables.list_slopes(), tables.list_capped())
-    for index, note in enumerate(tables.list_notes()):
-        click.echo("\n" * (index == 0) + printable(note))
+    click.echo(
+        printable(f"{document.study}: {document.state}, ε = {document.epsilon:g}, {_count(document, spec)}")
+    )
+    if spec and spec.baseline and document.groups:
+        click.echo(f"Arms: {'; '.join(map(_count_arm, document.groups))}")
+    print_tables(
+        tables.list_levels(),
+        tables.list_differences(),
+        tables.list_slopes(),
+        tables.list_capped(),
+        tables.list_capped_differences(),
+    )
+    for lines in filter(None, (list_verdicts(document), list_notes(document, all_notes))):
+        click.echo("\n" + "\n".join(map(printable, lines)))
     print_warnings(document.warnings)
+
+
+def _count(document: EstimateDocument, spec: StudySpec | None) -> str:
+    reports = document.reports
+    if document.started is not None:
+        heard = "" if document.heard is None else f" ({document.heard:.0%} heard)"
+        return f"{document.started:,} starts and {reports.round2:,} reports{heard}"
+    if spec and spec.rules.rounds == 1:
+        return f"{reports.round2:,} reports"
+    return f"{reports.round1:,} reports in round 1 and {reports.round2:,} in round 2"
+
+
+def _count_arm(arm: GroupCount) -> str:
+    starts = "" if arm.started is None else f"{arm.started:,} starts and "
+    return f"{printable(arm.group)} has {starts}{arm.reports:,} reports"

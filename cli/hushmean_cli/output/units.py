@@ -16,7 +16,7 @@ class Scale:
 
     @classmethod
     def of_kind(cls, kind: str, unit: str | None) -> Self:
-        return cls(100, "%") if kind in ("share", "categories") else cls(unit=unit)
+        return cls(100, "%") if kind in ("share", "categories", "funnel") else cls(unit=unit)
 
     @classmethod
     def of(cls, spec: StudySpec | None) -> Self:
