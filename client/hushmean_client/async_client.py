@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self
 import httpx
 
 from hushmean_client.base_client import BaseClient
-from hushmean_client.device.budget import Budget, PeriodCap, total_spent
+from hushmean_client.device.budget import Budget, PeriodCap
 from hushmean_client.device.device import Clock, Device
-from hushmean_client.device.ledger import LedgerEntry
+from hushmean_client.device.ledger import LedgerEntry, total_spent
 from hushmean_client.log import logger
 from hushmean_client.outcome import Outcome
 from hushmean_client.private.observations import Columns, Numbers
@@ -128,10 +128,10 @@ class AsyncClient(BaseClient):
         while True:
             try:
                 if schedule.is_due(studies := await in_thread(self._device.list_studies)):
-                    schedule.note(await self._run(self._sync_all(schedule.gap)) if studies else {})
+                    schedule.note(studies, (await self._run(self._sync_all(schedule.gap))).values())
             except Exception as error:
                 logger.warning("the uploader will try again: %s", error)
-                schedule.note({})
+                schedule.note((), ())
             await asyncio.sleep(schedule.pause())
 
     def _stop_uploader(self) -> "asyncio.Task[None] | None":

@@ -40,9 +40,9 @@ class BaseClient:
                 if self._conversation is None and not self._is_loading:
                     try:
                         self._is_loading = True
-                        from hushmean_client.sync.conversation import Conversation
+                        from hushmean_client.sync.studies import StudyConversation
 
-                        self._conversation = Conversation(self._device, self._enrolment)
+                        self._conversation = StudyConversation(self._device, self._enrolment)
                     finally:
                         self._is_loading = False
         return self._conversation

@@ -11,9 +11,9 @@ from typing import Self
 import httpx
 
 from hushmean_client.base_client import BaseClient
-from hushmean_client.device.budget import Budget, PeriodCap, total_spent
+from hushmean_client.device.budget import Budget, PeriodCap
 from hushmean_client.device.device import Clock, Device
-from hushmean_client.device.ledger import LedgerEntry
+from hushmean_client.device.ledger import LedgerEntry, total_spent
 from hushmean_client.log import logger
 from hushmean_client.outcome import Outcome
 from hushmean_client.private.observations import Columns, Numbers
@@ -159,11 +159,11 @@ class Client(BaseClient):
         while not self._stopping:
             try:
                 if schedule.is_due(studies := self._device.list_studies()):
-                    schedule.note(self._run(self._sync_all(schedule.gap)) if studies else {})
+                    schedule.note(studies, self._run(self._sync_all(schedule.gap)).values())
             except Exception as error:
                 if not self._stopping:
                     logger.warning("the uploader will try again: %s", error)
-                schedule.note({})
+                schedule.note((), ())
             self._rest(schedule.pause())
 
     def _rest(self, seconds: float) -> None:

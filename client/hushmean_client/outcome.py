@@ -1,7 +1,7 @@
 """What came of a sync."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class Outcome(StrEnum):
@@ -21,6 +21,11 @@ class Verdict(NamedTuple):
     outcome: Outcome
     reason: str
     retry_after: float = 0.0
+    failed: Literal["poll", "delivery"] | None = None
+    """The request that the server did not settle. Only this, which it knows, sets the uploader's pace."""
 
 
 CLOSED = Verdict(Outcome.DONE, "the study is closed")
+ANSWERED = Verdict(Outcome.DONE, "this device has answered")
+OPTED_OUT = Verdict(Outcome.REFUSED, "the user has opted out")
+NOT_MADE = Verdict(Outcome.QUEUED, "the report is charged for, but could not be made yet")

@@ -229,6 +229,7 @@ def test_netrc_is_not_read(sync, server, url, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "hushmean_client.transport.link.is_loopback", lambda _: False
     )  # So the environment counts.
+    monkeypatch.setattr("hushmean_client.transport.proxy.is_loopback", lambda _: False)
     monkeypatch.setenv("no_proxy", "*")
     sync(url, allow_insecure_http=True)
     assert [extras(request) for request in server.requests] == [{}, {}]

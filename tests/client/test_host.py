@@ -62,8 +62,7 @@ def interrupt_at(line, call, handler):
 
 
 def count_held(client):
-    with client._device.database.transaction() as connection:
-        held = summaries.load(connection, "s")
+    held = client._device.database.transact(summaries.load, "s")
     return held[1].count if held else 0
 
 
@@ -305,3 +304,23 @@ def test_an_uploader_moves_from_a_loop_that_was_left_open(study):
     with asyncio.Runner() as first, asyncio.Runner() as second:
         assert [first.run(start(client)), second.run(start(client)), second.run(start(client))] == [2, 2, 2]
         first.run(client.aclose())
+
+
+@pytest.mark.parametrize("value", [1.0, [1.0]], ids=["one statement", "transaction"])
+def test_a_ctrl_c_at_any_line_of_record_leaves_the_client_usable(value):
+    def press():
+        raise KeyboardInterrupt
+
+    for line in itertools.count():
+        with MockServer(None).client() as client:
+            client.record("s", 1.0)
+            try:
+                interrupt_at(line, lambda: client.record("s", value), press)
+            except KeyboardInterrupt as error:
+                kept = error  # As a shell keeps it, with every frame that it passed through.
+            else:
+                break
+            before = without_hanging(lambda: count_held(client))
+            client.record("s", 1.0)
+            assert count_held(client) == before + 1, (line, kept)
+    assert line > 10

@@ -7,8 +7,10 @@ from unittest.mock import patch
 import httpx
 import pytest
 
-from hushmean_client import Client
+from hushmean_client import Client, MismatchError, Outcome
 from tests.compat.studies import seeded_noise
+from tests.support.builders import measuring
+from tests.support.mock_server import MockServer, held
 
 USERS = 90
 CASES = {
@@ -63,3 +65,16 @@ def test_real_clients_take_a_study_to_its_estimate(api, spec, record_of, expecte
     assert {
         each["name"]: each["value"] for each in document["estimates"] if each["name"] in expected
     } == expected
+
+
+def test_a_record_made_before_the_arm_is_known_does_not_shut_the_device_out():
+    server = MockServer(measuring(groups=["old", "new"], baseline="old"))
+    with server.client() as client:
+        client.record("s", 1.0)
+        assert (client.sync("s"), client.spent()) == (Outcome.REFUSED, 0)
+        client.record("s", 2.0, group="new")
+        client.record("s", 3.0)
+        with pytest.raises(MismatchError):
+            client.record("s", 4.0, group="old")
+        assert (held(client).count, client.sync("s")) == (3, Outcome.SENT)
+    assert server.reports[0]["stratum"] == 1

@@ -94,3 +94,20 @@ def test_changing_the_kind_or_the_labels_wins_no_second_report():
         for server.study in (categories(), measuring(), locating(kind="percentiles", percentiles=[50])):
             assert client.sync("s") is Outcome.DONE
         assert (client.spent(), len(server.bodies)) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("categories", "value", "bits"),
+    [
+        (["true", "false"], True, "100"),
+        (["True", "False"], False, "010"),
+        (["true", "1"], True, "010"),
+        (["true", "false"], 2, "001"),
+    ],
+)
+def test_a_boolean_matches_the_label_that_spells_it(categories, value, bits):
+    server = MockServer(locating(kind="categories", categories=categories, bounds=None, epsilon=20))
+    with server.client(max_epsilon=20) as client:
+        client.record("s", value)
+        client.sync("s")
+    assert server.reports[0]["bits"] == bits  # At this ε, noise changes it under once in 10^8.

@@ -93,7 +93,7 @@ def test_the_ledger_survives_a_restart(spent_state):
         lambda state: state.write_bytes(b""),
         lambda state: state.write_bytes(b"not a database" * 100),
         lambda state: state.write_bytes(state.read_bytes()[:6000]),
-        lambda state: edit(state, "PRAGMA user_version = 3"),
+        lambda state: edit(state, "PRAGMA user_version = 4"),
         lambda state: edit(state, "DELETE FROM ledger"),
         lambda state: edit(state, "UPDATE ledger SET epsilon = '0'"),
         lambda state: edit(state, "DROP TABLE ledger"),

@@ -16,7 +16,7 @@ from tests.support.builders import locating
 from tests.support.mock_server import URL, MockCatalogue, unreachable
 from tests.support.servers import wait_until
 
-QUEUED, WAITING = Verdict(Outcome.QUEUED, ""), Verdict(Outcome.WAITING, "")
+QUEUED, WAITING = Verdict(Outcome.QUEUED, "", failed="poll"), Verdict(Outcome.WAITING, "")
 
 
 @pytest.fixture
@@ -152,7 +152,7 @@ def test_retry_after_ends_the_sweep(server):
     assert {verdict.outcome for verdict in verdicts.values()} == {Outcome.QUEUED}
     assert len(server.bodies) == 1
     schedule = Schedule(10_000, clock=lambda: 0.0)
-    schedule.note(verdicts)
+    schedule.note(verdicts, verdicts.values())
     assert not schedule.is_due(["a", "new"]) and schedule.pause() >= 2000
 
 
@@ -197,7 +197,7 @@ def test_the_async_client_polls_once_too(server):
 def test_backoff_doubles_with_jitter():
     schedule, ratios = Schedule(10_000, clock=lambda: 0.0), set()
     for failures in range(10):
-        schedule.note({"s": QUEUED})
+        schedule.note(["s"], [QUEUED])
         ratios.add(schedule.pause() / 2**failures)
     assert len(ratios) > 1 and all(0.5 <= ratio <= 1.5 for ratio in ratios)
 
@@ -206,9 +206,9 @@ def test_a_stuck_report_delays_neither_a_waiting_study_nor_a_new_one():
     now = [0.0]
     schedule = Schedule(10, clock=lambda: now[0])
     for _ in range(20):
-        schedule.note({"stuck": QUEUED})
+        schedule.note(["stuck"], [QUEUED])
     now[0] += schedule.pause()
     assert (schedule.is_due(["stuck"]), schedule.is_due(["stuck", "new"])) == (False, True)
-    schedule.note({"stuck": QUEUED, "new": WAITING})
+    schedule.note(["stuck", "new"], [QUEUED._replace(failed="delivery"), WAITING])
     now[0] += 15
     assert schedule.is_due(["stuck", "new"])

@@ -134,7 +134,7 @@ def test_a_crash_is_charged_and_then_answers_the_same_question(fail, tmp_path, m
     with server.client(tmp_path / "state", max_epsilon=20) as client:
         assert [(e.epsilon, e.status, e.report) for e in client.ledger()] == [(10, "charged", None)]
         assert (client.sync("s"), client.spent()) == (Outcome.SENT, 10)
-    assert [request.method for request in server.requests] == ["POST"]
+    assert [request.method for request in server.requests] == ["GET", "POST"]
     assert server.reports[0]["values"] == [WIRE_ZERO + 72]
 
 
@@ -153,17 +153,16 @@ def test_a_report_that_cannot_be_stored_is_charged_once_and_not_lost():
     server = MockServer(measuring())
     with server.client() as client:
         client.record("s", 1.0)
-        with client._device.database.transaction() as connection:
-            for change in ("INSERT", "UPDATE"):
-                connection.execute(
-                    f"CREATE TRIGGER full_on_{change} BEFORE {change} ON ledger WHEN NEW.status = 'queued' "
-                    "BEGIN SELECT RAISE(ABORT, 'database or disk is full'); END"
-                )
+        for change in ("INSERT", "UPDATE"):
+            client._device.database.update(
+                f"CREATE TRIGGER full_on_{change} BEFORE {change} ON ledger WHEN NEW.status = 'queued' "
+                "BEGIN SELECT RAISE(ABORT, 'database or disk is full'); END",
+                (),
+            )
         with pytest.raises(StateError, match="full"):
             client.sync("s")
         assert (client.spent(), server.bodies) == (1, [])
-        with client._device.database.transaction() as connection:
-            connection.execute("DROP TRIGGER full_on_UPDATE")
+        client._device.database.update("DROP TRIGGER full_on_UPDATE", ())
         assert (client.sync("s"), client.spent()) == (Outcome.SENT, 1)
 
 

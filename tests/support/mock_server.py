@@ -72,8 +72,7 @@ class MockCatalogue(MockServer):
 
 
 def held(client, study="s"):
-    with client._device.database.transaction() as connection:
-        found = summaries.load(connection, study)
+    found = client._device.database.transact(summaries.load, study)
     return found and found[1]
 
 

@@ -1,15 +1,16 @@
 """The app's limits on what a device may spend. Sums are exact fractions."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+import sqlite3
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
 from numbers import Real
 
 from hushmean.errors import InputError
 from hushmean.mechanisms.composition import exact
-from hushmean_client.device.ledger import LedgerEntry
+from hushmean_client.device import charge_dates, ledger
+from hushmean_client.device.ledger import LedgerEntry, total_spent
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,35 @@ class Budget:
         if not isinstance(self.per_period, PeriodCap | None):
             raise InputError("period_cap must be a PeriodCap")
 
+    def review(self, connection: sqlite3.Connection, now: datetime) -> list[LedgerEntry]:
+        """The ledger, with each charge dated as it counts now."""
+        cap = self.per_period
+        return charge_dates.review(connection, now, cap.period) if cap else ledger.read_entries(connection)
+
+    def charge(self, connection: sqlite3.Connection, entry: LedgerEntry, assignment: bytes) -> LedgerEntry:
+        now = entry.charged_at
+        if self.per_period:
+            entry = replace(entry, charged_at=charge_dates.date_next_charge(connection, now))
+        ledger.charge(connection, entry, assignment)
+        if self.per_period:
+            self.review(connection, now)  # If it is dated ahead, its period starts here.
+        return entry
+
     def object_to(
-        self, study: str, cost: Fraction, entries: list[LedgerEntry], now: datetime, held: Fraction
+        self,
+        own: list[LedgerEntry],
+        cost: Fraction,
+        entries: list[LedgerEntry],
+        now: datetime,
+        held: Fraction,
     ) -> str | None:
-        """Why `cost` cannot be spent, or None if it can. `held` is set aside for other studies."""
+        """Why `cost` cannot be spent, or None if it can.
+
+        `own` are the study's earlier charges, and `held` is set aside for other studies.
+        """
         caps = [("max_epsilon", self.total, entries)]
         if self.per_study is not None:
-            caps.append(("max_study_epsilon", self.per_study, [e for e in entries if e.study == study]))
+            caps.append(("max_study_epsilon", self.per_study, own))
         if cap := self.per_period:
             caps.append(("period_cap", cap.epsilon, [e for e in entries if now - e.charged_at < cap.period]))
         for name, limit, counted in caps:
@@ -54,10 +77,6 @@ class Budget:
         if held and cost + held > exact(self.total) - total_spent(entries):
             return f"max_epsilon cannot cover every study, and ε = {float(held):g} is held for others"
         return None
-
-
-def total_spent(entries: Iterable[LedgerEntry]) -> Fraction:
-    return sum((entry.epsilon for entry in entries), Fraction(0))
 
 
 def _check_cap(name: str, cap: object) -> None:

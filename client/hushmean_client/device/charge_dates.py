@@ -36,7 +36,8 @@ def date_next_charge(connection: sqlite3.Connection, now: datetime) -> datetime:
 
 
 def _review(connection: sqlite3.Connection, entry: LedgerEntry, now: datetime, period: timedelta) -> datetime:
-    date, key = entry.charged_at, (entry.study, entry.round)
+    name = f"{entry.study} {entry.cell} {entry.definition}" if entry.cell else entry.study
+    date, key = entry.charged_at, (name, entry.round)
     if date > now:
         row = connection.execute(
             "SELECT noticed_at FROM setbacks WHERE study = ? AND round = ?", key

@@ -24,9 +24,9 @@ Clock = Callable[[], datetime]
 _ERASURE_WAIT_SECONDS = 1.0
 # With whether each is begun. A series stays while nothing is held, or polls would show when something is.
 _STUDIES = f"""
-SELECT study, study IN (SELECT study FROM ledger) FROM (
+SELECT study, study IN (SELECT study FROM ledger WHERE cell = '') FROM (
     SELECT study FROM summaries UNION SELECT study FROM periods
-    UNION SELECT study FROM ledger WHERE status IN {ledger.UNSENT}
+    UNION SELECT study FROM ledger WHERE cell = '' AND status IN {ledger.UNSENT}
 )"""
 
 
@@ -82,10 +82,7 @@ class Device:
     def opt_out(self) -> bool:
         if self.database.defer(self.opt_out):
             return False
-        with self.database.transaction() as connection:
-            connection.execute("UPDATE device SET opted_out = 1")
-            connection.execute("DELETE FROM summaries")
-            ledger.withdraw_unsent(connection)
+        self.database.transact(_opt_out)
         return self._finish_erasure()
 
     def opt_in(self) -> None:
@@ -93,22 +90,20 @@ class Device:
             self.database.update("UPDATE device SET opted_out = 0", ())
 
     def is_opted_out(self) -> bool:
-        with self.database.transaction() as connection:
-            return is_opted_out(connection)
+        return self.database.transact(is_opted_out)
 
     def entries(self) -> list[LedgerEntry]:
-        with self.database.transaction() as connection:
-            return ledger.read_entries(connection)
+        return self.database.transact(ledger.read_entries)
+
+    def review_charges(self) -> None:
+        """As a sync begins, so that a wrong clock is noticed even when nothing is to be charged."""
+        now = self.now()
+        if self.budget.per_period:
+            self.database.transact(self.budget.review, now)
 
     def list_studies(self) -> list[str]:
         """In this device's own random order, so that no study is the last in line on every device."""
-        with self.database.transaction() as connection:
-            if is_opted_out(connection) or not (rows := connection.execute(_STUDIES).fetchall()):
-                return []
-            connection.execute("UPDATE device SET order_key = ? WHERE order_key IS NULL", (os.urandom(16),))
-            [key] = connection.execute("SELECT order_key FROM device").fetchone()
-        rows.sort(key=lambda row: (not row[1], hashlib.sha256(key + row[0].encode()).digest()))
-        return [study for study, _ in rows]
+        return self.database.transact(_list_studies)
 
     def _date_observation(self) -> float:
         """A failing clock loses no observation, and shows at `sync`. Time 0 is in no series' period."""
@@ -118,11 +113,13 @@ class Device:
             return 0.0
 
     def _add(self, study: str, shape: Shape, summary: Summary | None, now: float) -> None:
-        if self.database.defer(lambda: self._add(study, shape, summary, now)):
-            return
-        with self.database.transaction() as connection, np.errstate(all="ignore"):
+        def add(connection: sqlite3.Connection) -> None:
             if summary is not None and not is_opted_out(connection):
                 summaries.add(connection, study, shape, summary, now)
+
+        if not self.database.defer(lambda: self._add(study, shape, summary, now)):
+            with np.errstate(all="ignore"):
+                self.database.transact(add)
 
     def _finish_erasure(self) -> bool:
         if not (erased := self.database.flush(_ERASURE_WAIT_SECONDS)):
@@ -132,3 +129,19 @@ class Device:
 
 def is_opted_out(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT opted_out FROM device").fetchall() != [(0,)]
+
+
+def _opt_out(connection: sqlite3.Connection) -> None:
+    connection.execute("UPDATE device SET opted_out = 1")
+    connection.execute("DELETE FROM summaries")
+    connection.execute("DELETE FROM retries")
+    ledger.withdraw_unsent(connection)
+
+
+def _list_studies(connection: sqlite3.Connection) -> list[str]:
+    if is_opted_out(connection) or not (rows := connection.execute(_STUDIES).fetchall()):
+        return []
+    connection.execute("UPDATE device SET order_key = ? WHERE order_key IS NULL", (os.urandom(16),))
+    [key] = connection.execute("SELECT order_key FROM device").fetchone()
+    rows.sort(key=lambda row: (not row[1], hashlib.sha256(key + row[0].encode()).digest()))
+    return [study for study, _ in rows]

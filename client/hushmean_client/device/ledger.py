@@ -2,8 +2,9 @@
 
 import hashlib
 import sqlite3
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime
 from fractions import Fraction
 from typing import Literal
 
@@ -11,6 +12,10 @@ from hushmean_client.storage.file import StateError
 
 Status = Literal["charged", "queued", "accepted", "rejected", "withdrawn"]
 UNSENT = ("charged", "queued")
+
+_READ = """SELECT study, round, epsilon, charged_at, final, status,
+    CASE WHEN status != 'charged' THEN report END, cell, definition FROM ledger"""
+_ONE = "study = ? AND round = ? AND cell = ? AND definition = ?"
 
 
 @dataclass(frozen=True)
@@ -23,71 +28,98 @@ class LedgerEntry:
     """Whether it is this device's last report in the study."""
     status: Status
     report: bytes | None
-    """The request body, byte for byte. None while it is only charged for, and once withdrawn."""
+    """The request body, byte for byte. None while it is only charged for, and once withdrawn or old."""
+    cell: date | None = None
+    """For a metric, the first day of the period that the report is about."""
+    definition: str = ""
+    """For a metric, a digest of what the app's file said of it."""
+
+    @property
+    def key(self) -> tuple[str, int, str, str]:
+        return self.study, self.round, str(self.cell or ""), self.definition
 
 
 def read_entries(connection: sqlite3.Connection) -> list[LedgerEntry]:
     if connection.execute("SELECT ledger_seal FROM device").fetchall() != [(_seal(connection),)]:
         raise StateError("the state file is damaged: its ledger does not match its checksum")
-    rows = connection.execute(
-        "SELECT study, round, epsilon, charged_at, final, status, "
-        "CASE WHEN status != 'charged' THEN report END FROM ledger ORDER BY 4, 2"
-    )
-    return [
-        LedgerEntry(
-            study, number, Fraction(epsilon), datetime.fromtimestamp(at, UTC), bool(final), status, report
-        )
-        for study, number, epsilon, at, final, status, report in rows
-    ]
+    return _read(connection, "1")
 
 
-def charge(connection: sqlite3.Connection, entry: LedgerEntry, assignment: bytes) -> None:
+def read_study(connection: sqlite3.Connection, study: str) -> list[LedgerEntry]:
+    """Unchecked, and so only for what spends nothing."""
+    return _read(connection, "study = ? AND cell = ''", study)
+
+
+def read_cell(connection: sqlite3.Connection, metric: str, cell: date, definition: str) -> LedgerEntry | None:
+    """Unchecked, as `read_study` is."""
+    return next(iter(_read(connection, _ONE, metric, 2, str(cell), definition)), None)
+
+
+def charge(connection: sqlite3.Connection, entry: LedgerEntry, assignment: bytes | None) -> None:
     """`assignment` takes the report's place until that is made.
 
-    The primary key is the last guard against a second report in one round.
+    The primary key is the last guard against a second report on one question.
     """
     connection.execute(
-        "INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (
-            entry.study,
-            entry.round,
-            str(entry.epsilon),
-            entry.charged_at.timestamp(),
-            entry.final,
-            entry.status,
-            assignment,
-        ),
+        "INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (*entry.key, str(entry.epsilon), entry.charged_at.timestamp(), entry.final, entry.status, assignment),
     )
     _reseal(connection)
 
 
+def merge(connection: sqlite3.Connection, entries: list[LedgerEntry], into: LedgerEntry) -> None:
+    """Put one entry in the place of several, with the sum of their ε."""
+    connection.executemany(f"DELETE FROM ledger WHERE {_ONE}", [entry.key for entry in entries])
+    charge(connection, replace(into, epsilon=total_spent(entries)), None)
+
+
+def total_spent(entries: Iterable[LedgerEntry]) -> Fraction:
+    return sum((entry.epsilon for entry in entries), Fraction(0))
+
+
 def read_assignment(connection: sqlite3.Connection, entry: LedgerEntry) -> bytes | None:
     """What the charge is for, unless its report has since been made or withdrawn."""
-    row = connection.execute(
-        "SELECT report FROM ledger WHERE study = ? AND round = ? AND status = 'charged'",
-        (entry.study, entry.round),
-    ).fetchone()
+    query = f"SELECT report FROM ledger WHERE {_ONE} AND status = 'charged'"
+    row = connection.execute(query, entry.key).fetchone()
     return bytes(row[0]) if row else None
 
 
-def redate(connection: sqlite3.Connection, entry: LedgerEntry, date: datetime) -> None:
-    connection.execute(
-        "UPDATE ledger SET charged_at = ? WHERE study = ? AND round = ?",
-        (date.timestamp(), entry.study, entry.round),
-    )
+def redate(connection: sqlite3.Connection, entry: LedgerEntry, time: datetime) -> None:
+    connection.execute(f"UPDATE ledger SET charged_at = ? WHERE {_ONE}", (time.timestamp(), *entry.key))
     _reseal(connection)
 
 
 def settle(connection: sqlite3.Connection, entry: LedgerEntry, status: Status) -> None:
     # A report that was in flight during an opt-out did leave, so the ledger shows it again.
     connection.execute(
-        "UPDATE ledger SET status = ?, report = ? WHERE study = ? AND round = ? AND status != 'accepted'",
-        (status, entry.report, entry.study, entry.round),
+        f"UPDATE ledger SET status = ?, report = ? WHERE {_ONE} AND status != 'accepted'",
+        (status, None if status == "withdrawn" else entry.report, *entry.key),
     )
 
 
 def withdraw_unsent(connection: sqlite3.Connection) -> None:
     connection.execute(f"UPDATE ledger SET status = 'withdrawn', report = NULL WHERE status IN {UNSENT}")
+
+
+def _read(connection: sqlite3.Connection, condition: str, *parameters: object) -> list[LedgerEntry]:
+    rows = connection.execute(f"{_READ} WHERE {condition} ORDER BY 4, 2", parameters)
+    try:
+        return [
+            LedgerEntry(
+                study,
+                number,
+                Fraction(epsilon),
+                datetime.fromtimestamp(at, UTC),
+                bool(final),
+                status,
+                report,
+                date.fromisoformat(cell) if cell else None,
+                definition,
+            )
+            for study, number, epsilon, at, final, status, report, cell, definition in rows
+        ]
+    except (ValueError, TypeError, ArithmeticError):
+        raise StateError("the state file is damaged: its ledger cannot be read") from None
 
 
 def _reseal(connection: sqlite3.Connection) -> None:
@@ -96,8 +128,11 @@ def _reseal(connection: sqlite3.Connection) -> None:
 
 def _seal(connection: sqlite3.Connection) -> str:
     """SQLite checks its pages' structure, not their contents. This catches a lost or altered charge."""
-    charges = connection.execute("SELECT study, round, epsilon, charged_at, final FROM ledger ORDER BY 1, 2")
+    charges = connection.execute(
+        "SELECT study, round, epsilon, charged_at, final, cell, definition FROM ledger ORDER BY 1, 2, 6, 7"
+    )
     text = "".join(
-        f"{study} {number} {epsilon} {at!r} {final}\n" for study, number, epsilon, at, final in charges
+        f"{study} {number} {epsilon} {at!r} {final}{cell}{definition}\n"
+        for study, number, epsilon, at, final, cell, definition in charges
     )
     return hashlib.sha256(text.encode()).hexdigest() if text else ""

@@ -2,6 +2,7 @@
 
 import math
 import sqlite3
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +26,8 @@ WHERE study = :study AND shape = :shape AND NOT {_OUT_OF_PERIOD}"""
 _STORE = f"""
 INSERT INTO summaries VALUES (:study, :shape, :count, :mean, :numbers, :sample, :sampled, :now, :now)
 ON CONFLICT (study) DO UPDATE SET
-    count = :count, mean = :mean, numbers = :numbers, sample = :sample, sampled = :sampled, {_WIDEN_TIMES}"""
+    shape = :shape, count = :count, mean = :mean, numbers = :numbers, sample = :sample, sampled = :sampled,
+    {_WIDEN_TIMES}"""
 
 
 def add_single(database: Database, study: str, kept: float | str, group: str | None, now: float) -> bool:
@@ -45,6 +47,9 @@ def add(connection: sqlite3.Connection, study: str, shape: Shape, summary: Summa
         return
     if held := load(connection, study):
         held_shape, held_summary = held
+        # A group may be named late, as when an arm is assigned after the first record. It then holds.
+        held_shape = replace(held_shape, group=held_shape.group or shape.group)
+        shape = replace(shape, group=shape.group or held_shape.group)
         if held_shape != shape:
             raise MismatchError(
                 f"study {study!r} holds records with {held_shape}, and this one has {shape}; "

@@ -13,6 +13,8 @@ from hushmean_client.private.observations import Summary
 def check_shape(spec: StudySpec, shape: Shape) -> None:
     """Compares public facts only, so a refusal says nothing about the values."""
     spec.rules.check_shape(spec, shape)
+    if spec.groups and shape.group is None:
+        raise MismatchError(f"the study has the groups {list(spec.groups)}, and no record has named one yet")
     if spec.groups and shape.group not in spec.groups:
         raise MismatchError(f"group {shape.group!r} is not one of the study's groups, {list(spec.groups)}")
 

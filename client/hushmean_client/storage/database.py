@@ -3,8 +3,8 @@
 import os
 import sqlite3
 import weakref
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from hushmean_client.storage.file import (
@@ -15,7 +15,9 @@ from hushmean_client.storage.file import (
     open_file,
     open_in_memory,
 )
-from hushmean_client.storage.locking import CallLock, fork_guard
+from hushmean_client.storage.locking import Arguments, CallLock, Result, fork_guard
+
+Parameters = Sequence[object] | Mapping[str, object]
 
 
 class Database:
@@ -28,10 +30,7 @@ class Database:
         self.is_closed = False
         with fork_guard:
             _databases.add(self)
-        with self._held():
-            if self._path and not self._path.exists():
-                create_file(self._path)
-            self._connect()
+        self._run(self._open)
 
     @property
     def is_interrupted(self) -> bool:
@@ -42,61 +41,74 @@ class Database:
         """If `is_interrupted`, run `action` as the other call ends, and return True."""
         return not self.is_closed and self._lock.defer(action)
 
-    @contextmanager
-    def transaction(self) -> Iterator[sqlite3.Connection]:
+    def transact(
+        self, work: Callable[[sqlite3.Connection, *Arguments], Result], *arguments: *Arguments
+    ) -> Result:
         """Excludes every other thread and process, and is on disk when it ends."""
-        with self._held():
-            with self._connect() as connection:
-                connection.execute("BEGIN IMMEDIATE")
-                yield connection
-            self._flush_if_due()
 
-    def update(self, statement: str, parameters: Sequence[object] | Mapping[str, object]) -> bool:
+        def in_transaction() -> Result:
+            connection = self._connect()
+            try:
+                connection.execute("BEGIN IMMEDIATE")
+                result = work(connection, *arguments)
+                connection.commit()
+            except BaseException:
+                connection.rollback()
+                raise
+            self._flush_if_due()
+            return result
+
+        return self._run(in_transaction)
+
+    def update(self, statement: str, parameters: Parameters) -> bool:
         """Run one statement as its own transaction, and say whether it changed a row."""
-        try:
-            with self._lock.held():
-                changed = self._connect().execute(statement, parameters).rowcount > 0
-                self._flush_if_due()
-                return changed
-        except (sqlite3.Error, OSError) as error:
-            raise self._failure(error) from error
+        return self._run(self._update, statement, parameters)
 
     def flush(self, wait_seconds: float = 0.0) -> bool:
         """Empty the write-ahead log: the main file then holds the ledger, and erased data is nowhere.
 
         False if that could not be done, as while another program reads the file. Later calls then try again.
         """
-        with self._held():
-            self._flush_due = self._path is not None
-            self._flush_if_due(wait_seconds)
-            return not self._flush_due
+        return self._run(self._flush, wait_seconds)
 
     def release(self) -> None:
         """Free the connection until it is next needed."""
-        if self.defer(self.release):
-            return
-        with self._held():
-            if self._connection is not None and self._path is None:
-                self._image = self._connection.serialize()
-            self._disconnect()
+        if not self.defer(self.release):
+            self._run(self._release)
 
     def close(self) -> None:
-        if self._lock.defer(self.close):
-            return
-        with self._held():
-            self.is_closed = True
-            self._disconnect()
+        if not self._lock.defer(self.close):
+            self._run(self._close)
 
-    @contextmanager
-    def _held(self) -> Iterator[None]:
+    def _run(self, work: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         try:
-            with self._lock.held():
-                yield
+            return self._lock.run(work, *arguments)
         except (sqlite3.Error, OSError) as error:
-            raise self._failure(error) from error
+            raise StateError(f"cannot use the state file {self._path or MEMORY}: {error}") from error
 
-    def _failure(self, error: Exception) -> StateError:
-        return StateError(f"cannot use the state file {self._path or MEMORY}: {error}")
+    def _open(self) -> None:
+        if self._path and not self._path.exists():
+            create_file(self._path)
+        self._connect()
+
+    def _update(self, statement: str, parameters: Parameters) -> bool:
+        changed = self._connect().execute(statement, parameters).rowcount > 0
+        self._flush_if_due()
+        return changed
+
+    def _flush(self, wait_seconds: float) -> bool:
+        self._flush_due = self._path is not None
+        self._flush_if_due(wait_seconds)
+        return not self._flush_due
+
+    def _release(self) -> None:
+        if self._connection is not None and self._path is None:
+            self._image = self._connection.serialize()
+        self._disconnect()
+
+    def _close(self) -> None:
+        self.is_closed = True
+        self._disconnect()
 
     def _connect(self) -> sqlite3.Connection:
         if self.is_closed:
@@ -133,7 +145,8 @@ def _before_fork() -> None:
     _forks.append(paused := ExitStack())
     for database in list(_databases):
         if not database.is_interrupted:
-            paused.enter_context(database._lock.held())
+            paused.callback(database._lock.release)
+            database._lock.acquire()
             if database._path:
                 database._disconnect()
 

@@ -1,6 +1,7 @@
 """What a reply that is no success means for a sync."""
 
 import time
+from datetime import UTC
 from email.utils import parsedate_to_datetime
 
 from pydantic import ValidationError
@@ -32,12 +33,18 @@ def try_later(reply: Reply) -> Verdict:
     reason = reply.failure or f"the server gave no usable answer (HTTP {reply.status})"
     if reply.status in (401, 403):
         reason += "; if a gateway needs a header, name it in headers="
-    return Verdict(Outcome.QUEUED, reason, _read_retry_after(reply.headers.get("retry-after", "")))
+    return Verdict(Outcome.QUEUED, reason, _read_retry_after(reply.headers.get("retry-after", "")), "poll")
 
 
 def _read_retry_after(text: str) -> float:
     try:
-        seconds = float(text) if text.isdigit() else parsedate_to_datetime(text).timestamp() - time.time()
+        seconds = float(text) if text.isdigit() else _read_http_date(text) - time.time()
     except (ValueError, OverflowError):
         return 0.0
     return min(max(seconds, 0.0), _LONGEST_RETRY_AFTER)
+
+
+def _read_http_date(text: str) -> float:
+    """The asctime form names no zone, and is in UTC like the others."""
+    date = parsedate_to_datetime(text)
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()

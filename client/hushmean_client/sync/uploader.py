@@ -2,10 +2,10 @@
 
 import secrets
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 
 from hushmean.errors import InputError
-from hushmean_client.outcome import Outcome, Verdict
+from hushmean_client.outcome import Verdict
 
 _FIRST_BACKOFF = 1.0
 _LONGEST_BACKOFF = 3600.0
@@ -21,23 +21,23 @@ class Schedule:
         self._due = self._quiet_until = clock()
         self._tried: set[str] = set()
 
-    def is_due(self, studies: Collection[str]) -> bool:
-        """A new study does not wait out the back-off that another has earned."""
-        return self._clock() >= (self._due if self._tried.issuperset(studies) else self._quiet_until)
+    def is_due(self, work: Collection[str]) -> bool:
+        """New work does not wait out the back-off that other work has earned."""
+        return self._clock() >= (self._due if self._tried.issuperset(work) else self._quiet_until)
 
-    def note(self, verdicts: Mapping[str, Verdict]) -> None:
-        now, outcomes = self._clock(), {verdict.outcome for verdict in verdicts.values()}
-        if Outcome.QUEUED not in outcomes:
+    def note(self, work: Collection[str], verdicts: Collection[Verdict]) -> None:
+        """Of a verdict, only what the server already knows counts. Its outcome can rest on a count."""
+        now, failures = self._clock(), {verdict.failed for verdict in verdicts} - {None}
+        if not failures:
             wait, self._backoff = self._interval, self._first_backoff
         else:
-            # One stuck report must not slow the studies that the server does answer for.
-            longest = self._interval if outcomes & {Outcome.WAITING, Outcome.SENT} else _LONGEST_BACKOFF
-            wait = min(self._backoff, longest)
+            # While polls are answered, one stuck report must not slow the other studies.
+            wait = min(self._backoff, _LONGEST_BACKOFF if "poll" in failures else self._interval)
             self._backoff = 2 * wait
         # Retry-After speaks for the whole server. Jitter only lengthens it.
-        asked = max((verdict.retry_after for verdict in verdicts.values()), default=0.0)
+        asked = max((verdict.retry_after for verdict in verdicts), default=0.0)
         self._quiet_until = now + asked * (0.5 + _jitter())
-        self._due, self._tried = max(now + wait * _jitter(), self._quiet_until), set(verdicts)
+        self._due, self._tried = max(now + wait * _jitter(), self._quiet_until), set(work)
 
     def pause(self) -> float:
         """Seconds until there may be work: a poll falls due, or a new study may have been recorded."""

@@ -3,7 +3,6 @@
 import contextvars
 import copy
 import encodings.idna  # noqa: F401  # Or the first connection would import it, unguarded against a fork.
-import ipaddress
 import queue
 import time
 from collections.abc import Mapping
@@ -19,10 +18,22 @@ from hushmean_client.storage.locking import fork_guard
 from hushmean_client.threads import start_thread
 from hushmean_client.transport.header_filter import screen_request
 from hushmean_client.transport.header_rules import check_named_headers
+from hushmean_client.transport.proxy import find_proxy, is_loopback
 from hushmean_client.transport.reply_body import ReplyBody, TooLargeError, UnusableReplyError
 
 if TYPE_CHECKING:
     import ssl
+
+__all__ = [
+    "AsyncLink",
+    "Reply",
+    "Request",
+    "SyncLink",
+    "TrustedHttp",
+    "check_url",
+    "is_loopback",
+    "open_http",
+]
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,8 @@ class Reply:
     body: bytes = b""
     failure: str = ""
     is_too_large: bool = False
+    never_left: bool = False
+    """Whether no connection was made, so that the server cannot have seen the request."""
 
 
 class TrustedHttp(httpx.Client):
@@ -68,17 +81,16 @@ class _Link(Generic[Http]):
         self.timeout = timeout
         self._borrowed: Http | None = http
         self._named = check_named_headers(headers)
-        self._trust_env = not is_loopback(self._url.host)
 
     @cached_property
     def _tls(self) -> "ssl.SSLContext":
-        return httpx.create_ssl_context(trust_env=self._trust_env)
+        return httpx.create_ssl_context(trust_env=not is_loopback(self._url.host))
 
     def _http(self) -> Http:
         """A client for one request, so that no cookie or socket of ours outlives it, its loop or a fork."""
         if self._borrowed is None:
             with fork_guard:  # httpx imports much of itself here.
-                return self._http_type(verify=self._tls, trust_env=self._trust_env)
+                return self._http_type(verify=self._tls, proxy=find_proxy(self._url), trust_env=False)
         http = copy.copy(self._borrowed)  # It shares the app's connections, but not its cookie jar.
         http.cookies = httpx.Cookies()
         return http
@@ -170,14 +182,16 @@ class AsyncLink(_Link[httpx.AsyncClient]):
 
 @lru_cache(maxsize=64)
 def _locate(server: httpx.URL, path: str) -> httpx.URL:
-    return server.copy_with(path=server.path.rstrip("/") + path)
+    prefix, mark, query = server.raw_path.partition(b"?")  # As it was written, so that %2F stays one segment.
+    return server.copy_with(raw_path=prefix.rstrip(b"/") + path.encode() + mark + query)
 
 
 def _failed(error: Exception) -> Reply:
     if isinstance(error, UnusableReplyError):
         return Reply(failure=str(error), is_too_large=isinstance(error, TooLargeError))
     return Reply(
-        failure=f"the server could not be reached ({type(error).__name__}: {str(error) or 'no reply'})"
+        failure=f"the server could not be reached ({type(error).__name__}: {str(error) or 'no reply'})",
+        never_left=isinstance(error, httpx.ConnectError | httpx.ConnectTimeout),
     )
 
 
@@ -195,8 +209,7 @@ def check_url(text: str, allow_insecure_http: bool) -> httpx.URL:
     return url
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+def open_http(url: httpx.URL) -> httpx.Client:
+    """A client for this server, with the environment's proxy and certificates unless it is on loopback."""
+    tls = httpx.create_ssl_context(trust_env=not is_loopback(url.host))
+    return httpx.Client(verify=tls, proxy=find_proxy(url), trust_env=False)

@@ -1,6 +1,7 @@
 """The share of each of many labels. A device reports one of its observations, in one round."""
 
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Categories(Kind):
     def hold(self, spec: Terms, shape: Shape, summary: Summary) -> Floats:
         """The label's index. A number stands for the label that spells it."""
         kept = kept_observation(summary)
-        return self.index_labels(spec, [kept if isinstance(kept, str) else f"{kept:z.15g}"])
+        return self.index_labels(spec, [kept if isinstance(kept, str) else spell(kept, self.labels(spec))])
 
     def index_labels(self, spec: Terms, texts: list[str]) -> Floats:
         indices = {_normal(label): index for index, label in enumerate(self.labels(spec))}
@@ -73,6 +74,13 @@ class Categories(Kind):
         labels = self.labels(spec)
         masses = np.bincount(population.values[:, 0].astype(np.int64), weights, len(labels))
         return dict(zip(labels, (masses / masses.sum()).tolist(), strict=True))
+
+
+def spell(number: float, labels: Sequence[str]) -> str:
+    """A boolean is kept as 1 or 0, so those fall back on the labels `true` and `false`, in any case."""
+    digits = f"{number:z.15g}"
+    word = None if digits in labels else {"1": "true", "0": "false"}.get(digits)
+    return next((label for label in labels if label.lower() == word), digits)
 
 
 def _normal(label: str) -> str:
