@@ -10,7 +10,7 @@ from itertools import count
 import pytest
 
 from hushmean_client import Client, Outcome
-from hushmean_client.storage import file as state_file
+from hushmean_client.storage import schema
 from tests.client.test_state import FORK, edit, run_children
 from tests.compat.devices import list_charges
 from tests.support.builders import measuring
@@ -31,7 +31,7 @@ def assert_whole(kept, state):
         assert list_charges(client) == kept.facts["ledger"]
         client.record("theme", "dark")
         assert held(client, "theme").sample.kept == "dark" and held(client, HELD).count
-    assert edit(state, "PRAGMA user_version") == [(state_file.SCHEMA_VERSION,)]
+    assert edit(state, "PRAGMA user_version") == [(schema.VERSION,)]
 
 
 def test_killed_before_any_statement(kept, tmp_path):
