@@ -1,6 +1,7 @@
 """A typed client for those who run studies and read their results."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
@@ -8,7 +9,10 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from hushmean.errors import HushmeanError, InputError
+from hushmean.metrics.declaration import MetricsFile
+from hushmean.metrics.file import MetricsSource, load_metrics
 from hushmean.protocol.admin import (
+    CreatedStudy,
     Demand,
     EnrolmentRequest,
     Enrolments,
@@ -21,6 +25,7 @@ from hushmean.protocol.admin import (
     TokenRequest,
     Tokens,
 )
+from hushmean.protocol.applied import Applied
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import FEATURES, StudySpec
 from hushmean.schema.estimate import EstimateDocument
@@ -62,6 +67,18 @@ class Analyst:
     def create_study(self, spec: StudySpec) -> Study:
         return self._read(Study, "POST", "/v1/studies", spec)
 
+    def submit_study(self, spec: StudySpec) -> CreatedStudy:
+        """`create_study`, with the server's warnings."""
+        return self._read(CreatedStudy, "POST", "/v1/studies", spec)
+
+    def apply_metrics(self, metrics: MetricsSource, *, dry_run: bool = False, retire: bool = False) -> Applied:
+        """Make a file, or its parsed mapping, the current one. `retire` says that no app holds an earlier."""
+        file = load_metrics(metrics)
+        return self._read(Applied, "PUT", "/v1/metrics", file, dry_run=dry_run, retire=retire)
+
+    def get_metrics(self) -> MetricsFile:
+        return self._read(MetricsFile, "GET", "/v1/metrics")
+
     def list_studies(self) -> Iterator[Study]:
         after: str | None = ""
         while after is not None:
@@ -83,8 +100,20 @@ class Analyst:
     def delete_study(self, name: str) -> None:
         self._send("DELETE", _study_path(name))
 
-    def get_estimate(self, name: str, level: float = 0.95) -> EstimateDocument:
-        return self._read(EstimateDocument, "GET", f"{_study_path(name)}/estimate", level=level)
+    def get_estimate(
+        self,
+        name: str,
+        level: float = 0.95,
+        *,
+        since: date | str | None = None,
+        until: date | str | None = None,
+        revision: int | None = None,
+    ) -> EstimateDocument:
+        """Of a metric, `since` and `until` keep the periods from the one that holds a day or time to another."""
+        ends = {"from": since, "to": until}
+        query = {key: end.isoformat() if isinstance(end, date) else end for key, end in ends.items()}
+        path = f"{_study_path(name)}/estimate"
+        return self._read(EstimateDocument, "GET", path, None, level=level, revision=revision, **query)
 
     def forecast(self, request: ForecastRequest) -> Forecast:
         return self._read(Forecast, "POST", "/v1/forecasts", request)

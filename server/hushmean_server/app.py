@@ -15,7 +15,7 @@ from hushmean_server.gateway import Gateway
 from hushmean_server.openapi import COMMON_RESPONSES, complete_schema
 from hushmean_server.problems import ProblemError
 from hushmean_server.rounds import Clock
-from hushmean_server.routes import estimates, health, pages, studies, tokens
+from hushmean_server.routes import estimates, health, metrics, pages, studies, tokens
 from hushmean_server.service import Service
 from hushmean_server.settings import ADMIN_TOKEN_FILE, Settings
 from hushmean_server.storage.database import Database
@@ -39,7 +39,7 @@ def create_app(settings: Settings | None = None, clock: Clock = lambda: datetime
         redoc_url=None,
     )
     api.state.service = service
-    for routes in (studies, estimates, tokens, health, pages):
+    for routes in (studies, metrics, estimates, tokens, health, pages):
         api.include_router(routes.router)
     for refusal in (ProblemError, HTTPException, RequestValidationError, InputError, Exception):
         api.add_exception_handler(refusal, _answer_problem)

@@ -1,6 +1,7 @@
 """Reading and parsing request bodies, within the limits."""
 
 import asyncio
+from collections.abc import Callable
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -10,7 +11,7 @@ from starlette.types import Receive, Scope
 
 from hushmean.methods.intake import Submission
 from hushmean.protocol.explain import explain
-from hushmean.protocol.report import MAX_BATCH, Batch, Rejection, Report, Result, rejected
+from hushmean.protocol.report import MAX_BATCH, Batch, Rejection, Report, Result, Start, Starts, rejected
 from hushmean_server.limits import BODY_SECONDS, MAX_BODY_BYTES, Claim
 from hushmean_server.problems import ProblemError
 
@@ -48,21 +49,31 @@ def parse(model: type[Model], body: bytes) -> Model:
 
 
 def parse_reports(body: bytes) -> list[Submission | Result]:
-    """One malformed report is rejected by itself, so that it cannot sink the rest of a batch."""
+    return _parse_batch(body, Batch, "reports", Report, Submission.of)
+
+
+def parse_starts(body: bytes) -> list[Submission | Result]:
+    return _parse_batch(body, Starts, "starts", Start, Submission.of_start)
+
+
+def _parse_batch(
+    body: bytes, batch: type[BaseModel], field: str, model: type[Model], shrink: Callable[[Model], Submission]
+) -> list[Submission | Result]:
+    """One malformed item is rejected by itself, so that it cannot sink the rest."""
     try:
-        return list(map(Submission.of, _validate(Batch, body).reports))
+        return list(map(shrink, getattr(_validate(batch, body), field)))
     except ValidationError as error:
         if whole := [cause for cause in _causes(error) if len(cause["loc"]) < 2]:
             raise _refusal(whole) from None
-    items = from_json(body)["reports"]
+    items = from_json(body)[field]
     if len(items) > MAX_BATCH:
-        raise ProblemError(422, f"a batch holds at most {MAX_BATCH} reports")
-    return [_parse_report(item) for item in items]
+        raise ProblemError(422, f"a batch holds at most {MAX_BATCH} {field}")
+    return [_parse_item(item, model, shrink) for item in items]
 
 
-def _parse_report(item: object) -> Submission | Result:
+def _parse_item(item: object, model: type[Model], shrink: Callable[[Model], Submission]) -> Submission | Result:
     try:
-        return Submission.of(Report.model_validate(item))
+        return shrink(model.model_validate(item))
     except ValidationError as error:
         return rejected(Rejection.MALFORMED, explain(_causes(error)))
 

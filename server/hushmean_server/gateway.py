@@ -11,8 +11,8 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope, Send
 
 from hushmean.protocol.report import Result
-from hushmean_server.admission import ACCEPTED
-from hushmean_server.bodies import parse_reports, read_body
+from hushmean_server.bodies import parse_reports, parse_starts, read_body
+from hushmean_server.judging import ACCEPTED
 from hushmean_server.limits import Claim, MemoryBudget, RateLimit
 from hushmean_server.logs import log_bug
 from hushmean_server.origins import Headers, Origins, describe_preflight, find_header
@@ -20,7 +20,9 @@ from hushmean_server.problems import ProblemError
 from hushmean_server.service import Service
 from hushmean_server.settings import Settings
 
-_DEVICE_PATH = re.compile(r"/v1/(?:catalogue|studies/(?P<name>[^/]+)(?P<reports>/reports)?)")
+_DEVICE_PATH = re.compile(
+    r"/v1/(?:catalogue|studies/(?P<name>[^/]+)(?:/(?P<batch>reports|starts)|/cells/(?P<cell>[^/]+))?)"
+)
 _READING, _POSTING = ("GET", "HEAD"), ("POST",)
 _TAKES_GZIP = re.compile(rb"\bgzip\b(?!\s*;\s*q=0(?![.0]*[1-9]))")
 _JSON = (b"content-type", b"application/json")
@@ -47,6 +49,8 @@ class _DeviceRoute(NamedTuple):
     methods: tuple[str, ...]
     name: str
     """The study's, or empty for the catalogue."""
+    batch: str | None
+    cell: str | None
 
 
 class Gateway:
@@ -94,23 +98,26 @@ class Gateway:
             if self._rate_limit:
                 self._rate_limit.admit((scope["client"] or ("",))[0])
             claim.grow_to(_REQUEST_BYTES)
-        body = await read_body(scope, receive, claim) if method == "POST" else b""
+        body = await read_body(scope, receive, claim) if method in ("POST", "PUT") else b""
         if route and method == "POST":
             self._origins.check_sender(scope)
-            return await self._take_reports(route.name, body, send, claim)
+            return await self._take_batch(route, body, send, claim)
         if route:
-            return await self._show(route.name, scope, send)
-        if (match := _DEVICE_PATH.fullmatch(scope["path"])) and (match["reports"] or not match["name"]):
-            allowed = ", ".join(_POSTING if match["reports"] else _READING)
+            return await self._show(route, scope, send)
+        if (match := _DEVICE_PATH.fullmatch(scope["path"])) and match.lastgroup != "name":
+            allowed = ", ".join(_POSTING if match["batch"] else _READING)
             raise ProblemError(405, f"this route takes {allowed}", {"Allow": allowed})
         # HEAD is GET, whose body uvicorn then leaves out.
         return await self.api(
             {**scope, "body": body, "method": "GET" if method == "HEAD" else method}, receive, send
         )
 
-    async def _show(self, name: str, scope: Scope, send: Send) -> None:
+    async def _show(self, route: _DeviceRoute, scope: Scope, send: Send) -> None:
         study_cache = self._service.study_cache
-        page = await (study_cache.read_study(name) if name else study_cache.read_catalogue())
+        if route.cell:
+            page = await self._service.question_cache.read(route.name, route.cell)
+        else:
+            page = await (study_cache.read_study(route.name) if route.name else study_cache.read_catalogue())
         lasts = page.until - self._service.clock().timestamp() > _PROXY_SECONDS
         headers, etag, body = [_CACHE_BRIEFLY if lasts else _DO_NOT_CACHE], page.etag, page.body
         if page.gzipped:
@@ -124,21 +131,25 @@ class Gateway:
             headers.append((b"content-encoding", b"gzip"))
         return await _reply(send, 200, headers, body)
 
-    async def _take_reports(self, name: str, body: bytes, send: Send, claim: Claim) -> None:
+    async def _take_batch(self, route: _DeviceRoute, body: bytes, send: Send, claim: Claim) -> None:
         """The body is JSON whatever its Content-Type says: as text/plain, it needs no preflight."""
         # Claimed before parsing, so that an overloaded server does not spend its time on what it refuses.
         claim.grow_to(_REQUEST_BYTES + 2 * len(body) + _PARSED_REPORT_BYTES * min(body.count(b"{"), 1000))
-        await _reply(send, 200, [], _render(await self._service.ingest.submit(name, parse_reports(body))))
+        items = parse_reports(body) if route.batch == "reports" else parse_starts(body)
+        results = await self._service.ingest.submit(route.name, items)
+        if route.batch == "reports":
+            self._service.question_cache.note_reports(route.name, len(items))
+        await _reply(send, 200, [], _render(results))
 
 
 def _find_device_route(scope: Scope) -> _DeviceRoute | None:
     """That a request is for, or that a preflight asks about."""
     if not (match := _DEVICE_PATH.fullmatch(scope["path"])):
         return None
-    method, methods = scope["method"], _POSTING if match["reports"] else _READING
+    method, methods = scope["method"], _POSTING if match["batch"] else _READING
     if method == "OPTIONS":
         method = find_header(scope, b"access-control-request-method").decode("latin-1")
-    return _DeviceRoute(methods, match["name"] or "") if method in methods else None
+    return _DeviceRoute(methods, match["name"] or "", match["batch"], match["cell"]) if method in methods else None
 
 
 async def _reply(send: Send, status: int, headers: Headers, body: bytes = b"") -> None:

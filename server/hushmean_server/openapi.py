@@ -7,13 +7,18 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from hushmean.metrics.declaration import MetricsFile
 from hushmean.protocol.admin import EnrolmentRequest, ForecastRequest, Problem, TokenRequest
-from hushmean.protocol.report import Batch, Results
+from hushmean.protocol.broadcast import CellQuestion
+from hushmean.protocol.report import Batch, Results, Starts
 from hushmean.protocol.spec import StudySpec
 from hushmean_server.problems import MEDIA_TYPE
 
 _REFERENCE = "#/components/schemas/{model}"
-_MODELS = (Batch, Results, Problem, StudySpec, TokenRequest, EnrolmentRequest, ForecastRequest)
+_MODELS = (
+    *(Batch, Starts, Results, CellQuestion, Problem),
+    *(StudySpec, MetricsFile, TokenRequest, EnrolmentRequest, ForecastRequest),
+)
 
 
 def _content(model: type[BaseModel], media_type: str = "application/json") -> dict[str, Any]:
@@ -42,6 +47,8 @@ def complete_schema(api: FastAPI) -> None:
         _, models = models_json_schema([(model, "validation") for model in _MODELS], ref_template=_REFERENCE)
         document["components"]["schemas"] |= models["$defs"]
         document["paths"]["/v1/studies/{name}/reports"] = {"post": _REPORTS_OPERATION}
+        document["paths"]["/v1/studies/{name}/starts"] = {"post": _STARTS_OPERATION}
+        document["paths"]["/v1/studies/{name}/cells/{cell}"] = {"get": _QUESTION_OPERATION}
         document["paths"]["/v1/studies/{name}"]["get"] = _STUDY_OPERATION
         document["paths"]["/v1/catalogue"] = {"get": _CATALOGUE_OPERATION}
         document["components"]["schemas"]["Catalogue"] = _CATALOGUE
@@ -92,4 +99,21 @@ _REPORTS_OPERATION = {
     "parameters": [_NAME],
     "responses": {"200": {"description": "Each report's result.", **_content(Results)}, **COMMON_RESPONSES},
     **takes(Batch),
+}
+_STARTS_OPERATION = {
+    "operationId": "submit_starts",
+    "tags": ["metrics"],
+    "summary": "Submit Starts",
+    "description": "For devices. A result for each start, in order, sent once the starts are on disk.",
+    "parameters": [_NAME],
+    "responses": {"200": {"description": "Each start's result.", **_content(Results)}, **COMMON_RESPONSES},
+    **takes(Starts),
+}
+_QUESTION_OPERATION = {
+    "operationId": "read_cell_question",
+    "summary": "Read Cell Question",
+    "description": "For devices. What to answer for a metric's cell. 409 if too early, 410 once it has closed.",
+    "parameters": [_NAME, {**_NAME, "name": "cell", "schema": {"type": "string", "format": "date"}}],
+    **_describe_reading("CellQuestion"),
+    "tags": ["metrics"],
 }

@@ -13,7 +13,7 @@ from hushmean.methods.collector import choose
 from hushmean.protocol.broadcast import State, Study
 from hushmean_server.logs import log
 from hushmean_server.problems import ProblemError
-from hushmean_server.storage import purges, studies, tallies
+from hushmean_server.storage import cells, deleted_names, purges, studies, tallies
 from hushmean_server.storage.database import Database
 from hushmean_server.storage.studies import StudyRow
 
@@ -90,6 +90,8 @@ class Rounds:
         """End the open round. Naming it keeps a retry from ending the next one too."""
         with self._database.read() as connection:
             row = studies.find(connection, name)
+        if row.metric:
+            raise ProblemError(409, "a metric has no rounds; to end it, take it out of the file and apply that")
         if row.state == "closed":
             raise ProblemError(409, "the study is already closed")
         if round_number not in (None, 1 if row.state == "locating" else 2):
@@ -102,10 +104,15 @@ class Rounds:
     def delete(self, name: str) -> None:
         with self.change() as connection:
             row = studies.hold(connection, name, exclusive=True)
+            if row.metric and row.state != "closed":
+                raise ProblemError(409, "this metric is in use; take it out of the file and apply that first")
+            if row.metric:
+                cells.erase(connection, row.id)
             studies.delete(connection, row.id)
+            deleted_names.add(connection, name)
             purges.schedule(connection, row.id)
         log("study deleted", study=name)
-        self._purge(row.id)
+        self.finish_purges()
 
     def finish_purges(self) -> None:
         with self._database.read() as connection:

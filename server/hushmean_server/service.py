@@ -9,6 +9,8 @@ from typing import TypeVar
 from hushmean_server.access import Access
 from hushmean_server.ingest import Ingest
 from hushmean_server.logs import log, log_bug
+from hushmean_server.metrics.closing import Closer
+from hushmean_server.metrics.question_cache import QuestionCache
 from hushmean_server.problems import ProblemError, UnavailableError
 from hushmean_server.rounds import Clock, Rounds
 from hushmean_server.storage.database import Database
@@ -28,6 +30,8 @@ class Service:
         self.access = Access(database, admin_token)
         self.rounds = Rounds(database, clock)
         self.study_cache = StudyCache(database, self.rounds, clock)
+        self._closer = Closer(database, self.rounds, clock)
+        self.question_cache = QuestionCache(database, self.study_cache, self._closer, clock)
         self.ingest = Ingest(database, self.rounds, self.telemetry, clock)
         self._analyst = ThreadPoolExecutor(1, thread_name_prefix="hushmean-analyst")
         self._waiting_analyses = 0
@@ -52,6 +56,8 @@ class Service:
             stopping.set()
             await self.ingest.close()
             await sweeper
+            await self.question_cache.close()
+            await self._closer.stop()
             await self.study_cache.close()
             self._analyst.shutdown(cancel_futures=True)
             self.database.close()
@@ -59,6 +65,8 @@ class Service:
 
     async def _sweep_until(self, stopping: asyncio.Event) -> None:
         while not stopping.is_set():
+            self._closer.start()
+            self.question_cache.sweep()
             try:
                 await self.study_cache.sweep()
                 await asyncio.to_thread(self.rounds.finish_purges)

@@ -9,9 +9,11 @@ from datetime import datetime
 from typing import NamedTuple, Self
 
 from hushmean_server.logs import log_bug
+from hushmean_server.metrics.schedule import find_next_turn, show
 from hushmean_server.rounds import count_needed, find_next_change
-from hushmean_server.storage import studies
+from hushmean_server.storage import metric_files, studies
 from hushmean_server.storage.database import Database
+from hushmean_server.storage.metric_files import Texts
 from hushmean_server.storage.studies import StudyRow, Version
 
 
@@ -39,7 +41,7 @@ class Entry(NamedTuple):
 class Snapshot(NamedTuple):
     taken_at: float = math.inf
     entries: Mapping[Version, Entry] = {}
-    pages: Mapping[str, Page | None] = {}
+    by_name: Mapping[str, Entry] = {}
     catalogue: Page = Page(b"", b"", -math.inf)
     until: float = -math.inf
     due: Collection[str] = ()
@@ -53,23 +55,25 @@ def take_snapshot(database: Database, last: Snapshot, now: datetime) -> Snapshot
     with database.read() as connection:
         counts = studies.survey(connection)
         rows = studies.load(connection, [version.id for version in counts if version not in known])
-    kept = {version: known[version] for version in counts if version in known}
-    if moment >= last.until:
-        rows += [entry.row for entry in kept.values() if entry.page and moment >= entry.page.until]
-    entries = kept | {row.version: _render(row, now) for row in rows}
+        kept = {version: known[version] for version in counts if version in known}
+        if moment >= last.until:
+            rows += [entry.row for entry in kept.values() if entry.page and moment >= entry.page.until]
+        files = metric_files.load(connection) if any(row.metric for row in rows) else ()
+    entries = kept | {row.version: _render(row, files, now) for row in rows}
     due = {entry.row.name for version, entry in entries.items() if counts.get(version, 0) >= entry.needed}
     if known and not rows and len(entries) == len(known):
         return last._replace(taken_at=moment, due=due)
-    pages = {entry.row.name: entry.page for entry in entries.values()}
-    until = min((page.until for page in pages.values() if page), default=math.inf)
-    return Snapshot(moment, entries, pages, _render_catalogue(entries.values()), until, due)
+    by_name = {entry.row.name: entry for entry in entries.values()}
+    until = min((entry.page.until for entry in by_name.values() if entry.page), default=math.inf)
+    return Snapshot(moment, entries, by_name, _render_catalogue(entries.values()), until, due)
 
 
-def _render(row: StudyRow, now: datetime) -> Entry:
+def _render(row: StudyRow, files: Texts, now: datetime) -> Entry:
     try:
-        page = Page.of(row.view(now).model_dump_json().encode(), find_next_change(row, now))
+        until = find_next_turn(row, now) if row.metric else find_next_change(row, now)
+        page = Page.of(show(row, files, now).model_dump_json().encode(), until)
         return Entry(row, page, count_needed(row, now))
-    except ValueError:
+    except Exception:
         log_bug("study unreadable", study=row.name)
         return Entry(row, None)
 

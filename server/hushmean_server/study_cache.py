@@ -6,7 +6,6 @@ against the database, never against this.
 
 import asyncio
 import math
-from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -15,8 +14,10 @@ from time import perf_counter
 from hushmean_server.logs import log_bug
 from hushmean_server.problems import NoSuchStudyError, ProblemError
 from hushmean_server.rounds import Clock, Rounds
+from hushmean_server.shared_jobs import SharedJobs
 from hushmean_server.snapshot import Page, Snapshot, take_snapshot
 from hushmean_server.storage.database import Database
+from hushmean_server.storage.studies import StudyRow
 
 _RENEW_SECONDS = 0.25
 """An older snapshot is renewed, while readers still get it."""
@@ -32,22 +33,26 @@ class StudyCache:
         self._snapshot = Snapshot()
         self._begun_at = self._missed_at = -math.inf
         self._reader = ThreadPoolExecutor(1, thread_name_prefix="hushmean-reader")
-        self._jobs: dict[str | None, asyncio.Task[None]] = {}
+        self._jobs = SharedJobs[None]()
         self._stuck: set[str] = set()
 
     async def read_study(self, name: str) -> Page:
         await self._keep_current()
-        if name not in self._snapshot.pages:
+        if name not in self._snapshot.by_name:
             if perf_counter() - self._missed_at > _MISS_SECONDS:
                 self._missed_at = perf_counter()
             await self._catch_up(self._missed_at)
         if name in self._snapshot.due:
             await self._settle({name})
-        if name not in self._snapshot.pages:
+        if name not in self._snapshot.by_name:
             raise NoSuchStudyError
-        if (page := self._snapshot.pages[name]) is None or name in self._stuck:
+        if (page := self._snapshot.by_name[name].page) is None or name in self._stuck:
             raise ProblemError(500, "the server cannot show this study; its log says why")
         return page
+
+    async def read_row(self, name: str) -> StudyRow:
+        await self.read_study(name)
+        return self._snapshot.by_name[name].row
 
     async def read_catalogue(self) -> Page:
         await self._keep_current()
@@ -61,7 +66,7 @@ class StudyCache:
         await self.read_catalogue()
 
     async def close(self) -> None:
-        await asyncio.gather(*self._jobs.values(), return_exceptions=True)
+        await self._jobs.finish()
         self._reader.shutdown()
 
     async def _keep_current(self) -> None:
@@ -71,12 +76,12 @@ class StudyCache:
         elif self._begun_at < (oldest := max(now - _STALE_SECONDS, self._rounds.changed_at)):
             await self._catch_up(oldest)
         elif self._begun_at < now - _RENEW_SECONDS:
-            self._share(None, self._renew)
+            self._jobs.start(None, self._renew)
 
     async def _catch_up(self, moment: float) -> None:
         """Wait for a snapshot that was begun at `moment` or later."""
         while self._begun_at < moment:
-            await self._wait_for(self._share(None, self._renew))
+            await self._jobs.run(None, self._renew)
 
     async def _renew(self) -> None:
         begun_at = perf_counter()
@@ -87,7 +92,7 @@ class StudyCache:
     async def _settle(self, names: set[str]) -> None:
         if names := names - self._stuck:
             for name in sorted(names):
-                await self._wait_for(self._share(name, partial(self._end_round, name)))
+                await self._jobs.run(name, partial(self._end_round, name))
             await self._catch_up(perf_counter())
 
     async def _end_round(self, name: str) -> None:
@@ -100,16 +105,3 @@ class StudyCache:
             # The catalogue goes on without ending this round, and the next sweep tries again.
             log_bug("round not ended", study=name)
             self._stuck.add(name)
-
-    def _share(self, key: str | None, job: Callable[[], Coroutine[None, None, None]]) -> asyncio.Task[None]:
-        """However many readers need a job done, it runs once."""
-        if (task := self._jobs.get(key)) is None:
-            task = self._jobs[key] = asyncio.create_task(job())
-            task.add_done_callback(lambda _: self._jobs.pop(key).cancelled() or task.exception())
-        return task
-
-    @staticmethod
-    async def _wait_for(task: asyncio.Task[None]) -> None:
-        await asyncio.wait([task])  # A reader that is cancelled leaves the job to the others.
-        if error := task.exception():
-            raise error.detach() if isinstance(error, ProblemError) else error

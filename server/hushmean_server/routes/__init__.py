@@ -1,1 +1,1 @@
-"""The HTTP routes, except for the devices' three, which the gateway answers."""
+"""The HTTP routes, except for the devices', which the gateway answers."""

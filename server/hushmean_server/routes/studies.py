@@ -12,10 +12,11 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean_server.bodies import parse
 from hushmean_server.logs import log
+from hushmean_server.metrics.schedule import show
 from hushmean_server.openapi import takes
 from hushmean_server.problems import ProblemError
 from hushmean_server.routes.depends import Body, Services, allow
-from hushmean_server.storage import studies
+from hushmean_server.storage import metric_files, studies
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
@@ -59,7 +60,8 @@ def list_studies(
     """
     with service.database.read() as connection:
         rows, claims = studies.list_page(connection, after, limit + 1), studies.list_claims(connection)
-    page, known = [row.view(service.clock()) for row in rows[:limit]], set(features.split(","))
+        files = metric_files.load(connection)
+    page, known = [show(row, files, service.clock()) for row in rows[:limit]], set(features.split(","))
     listed = [study for study in page if "*" in known or known.issuperset(study.features)]
     return StudyPage(
         studies=listed,
@@ -81,5 +83,5 @@ def advance_study(
 
 @router.delete("/{name}", status_code=204, dependencies=[allow("admin")])
 def delete_study(service: Services, name: str) -> None:
-    """For the admin. Removes the study and all that was collected."""
+    """For the admin. Removes the study and all that was collected. A metric must first leave the file."""
     service.rounds.delete(name)

@@ -1,4 +1,4 @@
-"""Studies. A spec is written once; only the state and the broadcast ever change."""
+"""Studies and metrics. A study's spec is written once; only its state and its broadcast ever change."""
 
 import zlib
 from collections.abc import Sequence
@@ -14,16 +14,19 @@ from hushmean.methods.slots import Claim
 from hushmean.protocol.broadcast import Broadcast, Opening, State, Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.limits import NAME
+from hushmean.schema.metric import MetricState
 from hushmean_server.problems import NoSuchStudyError, ProblemError
 from hushmean_server.storage import tables
+from hushmean_server.storage.standing import Standing
 from hushmean_server.storage.tables import studies
 
 _BY_NAME = sa.select(studies).where(studies.c.name == sa.bindparam("name"))
 _SURVEY = sa.text(
-    "SELECT id, state, created_at, CASE WHEN state = 'locating' THEN "
+    "SELECT id, state, created_at, edition, CASE WHEN state = 'locating' THEN "
     "(SELECT sum(reports) FROM tallies WHERE study_id = studies.id AND round = 1) END FROM studies"
 )
 _AT_ONCE = 500
+_NO_ROUND1 = Opening(share=0, target=0).fenced().model_dump_json()
 
 
 class Version(NamedTuple):
@@ -32,6 +35,7 @@ class Version(NamedTuple):
     id: int
     state: State
     created_at: float
+    edition: int
 
 
 class StudyRow(NamedTuple):
@@ -42,12 +46,21 @@ class StudyRow(NamedTuple):
     state: State
     broadcast: str | None
     created_at: float
+    metric: str | None
+    edition: int
+    """How often a metric's row has been rewritten."""
+
+    @property
+    def standing(self) -> Standing:
+        """Of a metric."""
+        return _parse_standing(self.metric or "")
 
     @property
     def version(self) -> Version:
-        return Version(self.id, self.state, self.created_at)
+        return Version(self.id, self.state, self.created_at, self.edition)
 
     def view(self, now: datetime) -> Study:
+        """Without a metric's cells, which `metrics.schedule` adds."""
         spec = self.parse(accepting=True).spec
         accepting = self.state != "closed" and (spec.opens_at is None or now >= spec.opens_at)
         return self.parse(accepting, spec.calendar.count_ended(now) if spec.calendar else 0)
@@ -56,13 +69,20 @@ class StudyRow(NamedTuple):
         return _parse(self, accepting, periods_ended)
 
 
+_parse_standing = lru_cache(maxsize=256)(Standing.model_validate_json)
+
+
 @lru_cache(maxsize=256)
 def _parse(row: StudyRow, accepting: bool, periods_ended: int) -> Study:
     spec = StudySpec.model_validate_json(row.spec)
+    metric = None
+    if row.metric:
+        metric = MetricState(revision=row.standing.number, definition=row.standing.definition, cells=())
     return Study(
         name=row.name,
         spec=spec,
-        features=spec.features,
+        features=(*spec.features, "metric") if metric else spec.features,
+        metric=metric,
         periods_ended=periods_ended,
         state=row.state,
         accepting=accepting,
@@ -83,8 +103,35 @@ def insert(connection: Connection, study: Study, now: datetime) -> StudyRow:
     if not connection.execute(
         statement.on_conflict_do_nothing().execution_options(preserve_rowcount=True)
     ).rowcount:
+        if find(connection, study.name).metric:
+            raise ProblemError(409, f"{study.name!r} is the name of a metric; choose another")
         raise ProblemError(409, f"study {study.name!r} exists, and a spec never changes; choose another name")
     return find(connection, study.name)
+
+
+def put_metric(
+    connection: Connection, spec: StudySpec, standing: Standing, state: State, now: datetime
+) -> StudyRow:
+    """Create or rewrite a metric's row. The caller holds creation, and knows that no study has the name."""
+    fields = {
+        "spec": spec.model_dump_json(exclude_defaults=True),
+        "metric": standing.model_dump_json(exclude_defaults=True),
+        "state": state,
+    }
+    rewrite = studies.update().where(studies.c.name == spec.name).values(edition=studies.c.edition + 1)
+    if not connection.execute(rewrite, fields).rowcount:
+        new = {"name": spec.name, "opening": _NO_ROUND1, "created_at": now.timestamp()}
+        connection.execute(studies.insert(), fields | new)
+    return find(connection, spec.name)
+
+
+def list_metrics(connection: Connection) -> list[StudyRow]:
+    query = sa.select(studies).where(studies.c.metric.is_not(None)).order_by(studies.c.name)
+    return [StudyRow(*row) for row in connection.execute(query)]
+
+
+def list_study_names(connection: Connection) -> set[str]:
+    return set(connection.scalars(sa.select(studies.c.name).where(studies.c.metric.is_(None))))
 
 
 def find(connection: Connection, name: str) -> StudyRow:
@@ -98,11 +145,15 @@ def hold(connection: Connection, name: str, *, exclusive: bool = False) -> Study
 
     Writers of reports share the lock, and it lives in memory, so they queue on no row.
     """
-    if tables.is_postgres(connection):
-        lock = "pg_advisory_xact_lock" if exclusive else "pg_advisory_xact_lock_shared"
-        key = zlib.crc32(name.encode(errors="replace"))
-        connection.exec_driver_sql(f"SELECT {lock}(%s::bigint)", (key,))
+    lock(connection, name, exclusive=exclusive)
     return find(connection, name)
+
+
+def lock(connection: Connection, name: str, *, exclusive: bool) -> None:
+    if tables.is_postgres(connection):
+        function = "pg_advisory_xact_lock" if exclusive else "pg_advisory_xact_lock_shared"
+        key = zlib.crc32(name.encode(errors="replace"))
+        connection.exec_driver_sql(f"SELECT {function}(%s::bigint)", (key,))
 
 
 def move(connection: Connection, study_id: int, state: State, broadcast: str | None) -> None:
@@ -124,7 +175,7 @@ def list_page(connection: Connection, after: str, limit: int) -> list[StudyRow]:
 def survey(connection: Connection) -> dict[Version, int]:
     """Every study, with its number of reports if it is in round 1."""
     rows = connection.execute(_SURVEY).all()
-    return {Version(key, state, created_at): int(count or 0) for key, state, created_at, count in rows}
+    return {Version(*row[:-1]): int(row[-1] or 0) for row in rows}
 
 
 def load(connection: Connection, ids: Sequence[int]) -> list[StudyRow]:
@@ -138,7 +189,9 @@ def load(connection: Connection, ids: Sequence[int]) -> list[StudyRow]:
 
 
 def list_claims(connection: Connection) -> tuple[Claim, ...]:
-    rows = connection.execute(sa.select(studies.c.spec, studies.c.opening, studies.c.state).order_by("id"))
+    """Of studies alone: a device that tracks metrics answers no study, and its file is its cap."""
+    query = sa.select(studies.c.spec, studies.c.opening, studies.c.state).where(studies.c.metric.is_(None))
+    rows = connection.execute(query.order_by("id"))
     claims = []
     for spec, opening, state in rows.all():
         slots = from_json(opening).get("slots")
@@ -147,6 +200,6 @@ def list_claims(connection: Connection) -> tuple[Claim, ...]:
 
 
 def hold_creation(connection: Connection) -> None:
-    """Studies that are created together take turns, so that each sees the slots of the last."""
+    """Those who create studies or apply metrics take turns, so that each sees what the last did."""
     if tables.is_postgres(connection):
         connection.exec_driver_sql("SELECT pg_advisory_xact_lock(0, 1)")

@@ -7,12 +7,14 @@ from sqlalchemy import (
     Boolean,
     Column,
     Connection,
+    Date,
     Double,
     Integer,
     LargeBinary,
     MetaData,
     Table,
     Text,
+    UniqueConstraint,
 )
 from sqlalchemy.dialects import postgresql, sqlite
 
@@ -28,7 +30,41 @@ studies = Table(
     Column("state", Text, nullable=False),
     Column("broadcast", Text),
     Column("created_at", Double, nullable=False),
+    Column("metric", Text),
+    Column("edition", Integer, nullable=False, server_default="0"),
     sqlite_autoincrement=True,  # A new study never inherits a deleted one's report ids.
+)
+
+deleted_names = Table("deleted_names", metadata, Column("digest", LargeBinary, primary_key=True))
+
+metric_files = Table(
+    "metric_files", metadata, Column("id", Integer, primary_key=True), Column("content", Text, nullable=False)
+)
+
+cells = Table(
+    "cells",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("study_id", Integer, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("day", Date, nullable=False),
+    Column("chance", Integer, nullable=False),
+    Column("fixed", Boolean, nullable=False),
+    Column("spec", Text, nullable=False),
+    Column("closes_at", Double, index=True),
+    Column("result", Text),
+    Column("result_of", Text),
+    UniqueConstraint("study_id", "revision", "day"),
+    sqlite_autoincrement=True,
+)
+
+questions = Table(
+    "questions",
+    metadata,
+    Column("cell_id", Integer, primary_key=True),
+    Column("layout", Integer, primary_key=True),
+    Column("study", Text, nullable=False),
+    Column("review_at", BigInteger),
 )
 
 tallies = Table(

@@ -23,13 +23,16 @@ _OF_STUDY = sa.select(
     _column.outputs,
 ).where(_column.study_id == sa.bindparam("study_id"))
 _TOUCHED = _OF_STUDY.where(
-    _column.round == sa.bindparam("round"),
+    _column.round.in_(sa.bindparam("rounds", expanding=True)),
     _column.shard == sa.bindparam("shard"),
     _column.part.in_(sa.bindparam("parts", expanding=True)),
     _column.stratum.in_(sa.bindparam("strata", expanding=True)),
 )
 _COUNT_ROUND1 = sa.select(sa.func.sum(_column.reports)).where(
     _column.study_id == sa.bindparam("study_id"), _column.round == 1
+)
+_COUNT_FROM_ROUND1 = sa.select(sa.func.sum(_column.reports)).where(
+    _column.study_id == sa.bindparam("study_id"), _column.round >= 1
 )
 _NAMES = list(_column.keys())
 _STORE = (
@@ -55,14 +58,18 @@ def count_round1(connection: Connection, study_id: int) -> int:
     return int(connection.scalar(_COUNT_ROUND1, {"study_id": study_id}) or 0)
 
 
+def count_reports(connection: Connection, study_id: int) -> int:
+    """In all rounds, which leaves out a cell's starts."""
+    return int(connection.scalar(_COUNT_FROM_ROUND1, {"study_id": study_id}) or 0)
+
+
 def add(connection: Connection, study_id: int, new: Tallies) -> None:
-    """Add tallies of one round. The sums are done here, where integers have no limit."""
+    """The sums are done here, where integers have no limit."""
     if not new:
         return
     place = {"study_id": study_id, "shard": _take_shard(connection, study_id)}
     rounds, parts, strata, _ = (list(set(values)) for values in zip(*new, strict=True))
-    [round_number] = rounds
-    touched = {"round": round_number, "parts": parts, "strata": strata}
+    touched = {"rounds": rounds, "parts": parts, "strata": strata}
     totals = _gather(connection.execute(_TOUCHED, place | touched))
     rows = []
     for cell, tally in new.items():

@@ -11,8 +11,11 @@ from hushmean.arrays import Bools, Ints
 from hushmean.methods.device import list_questions
 from hushmean.methods.questions import LabelQuestion, ProjectionQuestion
 from hushmean.protocol.broadcast import Study
-from hushmean.protocol.report import WIRE_ZERO, Rejection, Report, Result, rejected
+from hushmean.protocol.report import WIRE_ZERO, Rejection, Report, Result, Start, rejected
 from hushmean.protocol.tally import Cell, Tally
+
+START_ROUND = 0
+"""A start goes through the server as a report of this round, which no report can name."""
 
 
 class Submission(NamedTuple):
@@ -34,11 +37,16 @@ class Submission(NamedTuple):
     def of(cls, report: Report) -> Self:
         return cls(**vars(report))
 
+    @classmethod
+    def of_start(cls, start: Start) -> Self:
+        return cls(start.id, START_ROUND, 0, start.group, False, None, None, None, start.revision, start.cell)
+
 
 class Gate:
     """Lets through only what an honest device could have sent, which bounds the harm of a false report."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, *, of_cell: bool = False) -> None:
+        self._of_cell = of_cell
         self._closed = study.state == "closed"
         self._round = study.open_round
         self._questions = list_questions(study, self._round) if self._round else ()
@@ -49,6 +57,8 @@ class Gate:
 
     def check(self, report: Submission) -> Result | None:
         """The rejection, or None for a report that may be counted."""
+        if not self._of_cell and (report.cell or report.revision or report.layout):
+            return rejected(Rejection.WRONG_SHAPE, "this is a study, which has no revisions, cells or starts")
         if report.round != self._round:
             return self._reject_round(report)
         if report.part >= len(self._questions):
