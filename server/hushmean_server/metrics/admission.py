@@ -81,6 +81,7 @@ class _CellGate:
     def __init__(self, cell: CellRow, definition: Definition, asked: list[QuestionRow], now: datetime) -> None:
         self._questions = {question.layout: question.study for question in asked}
         self._groups = len(definition.groups or ()) or 1
+        self._day = (now - midnight(cell.day)).days if definition.once else 0
         self._is_drawn, self._is_due = cell.chance > 0, now >= definition.due_from(cell.day)
 
     def check(self, item: Submission) -> Result | None:
@@ -104,7 +105,7 @@ class _CellGate:
         for item in items:
             by_layout[item.layout or START_ROUND].append(item)
         starts = Counter(start.stratum for start in by_layout.pop(START_ROUND, ()))
-        new = {Cell(START_ROUND, 0, group, False): Tally(count, ()) for group, count in starts.items()}
+        new = {Cell(START_ROUND, self._day, group, False): Tally(count, ()) for group, count in starts.items()}
         for layout, reports in by_layout.items():
             folded = _gate(self._questions[layout]).tally(reports)
             new |= {place._replace(round=layout): tally for place, tally in folded.items()}

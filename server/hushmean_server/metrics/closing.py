@@ -5,7 +5,7 @@ from collections import defaultdict
 from contextlib import suppress
 
 from hushmean_server.logs import log_bug
-from hushmean_server.metrics.results import FINAL, read_and_keep
+from hushmean_server.metrics.results import FINAL, read_results
 from hushmean_server.problems import NoSuchStudyError, ProblemError
 from hushmean_server.rounds import Clock, Rounds
 from hushmean_server.shared_jobs import SharedJobs
@@ -65,7 +65,7 @@ class Closer:
 
     def _read(self, cell: CellRow) -> None:
         try:
-            read_and_keep(self._database, [cell])
+            read_results(self._database, [cell])
         except ProblemError:
             raise
         except Exception:

@@ -1,12 +1,13 @@
 """A metric's cells and their questions.
 
 A cell's tallies and ids are kept with the studies', under its `key`. In its tallies, the round is the
-number of the question that was answered, or 0 for starts.
+number of the question that was answered, or 0 for starts. The part of a start is the day of
+the cell on which it was heard, if the metric has no period.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
-from datetime import date, datetime
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -18,10 +19,12 @@ from hushmean.metrics.cells import Answers, CellRecord
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Cell, Tally
+from hushmean.schema.calendar import midnight
 from hushmean_server.storage import purges, tables, tallies
 from hushmean_server.storage.tables import cells, questions
 
 _column = cells.c
+_AT_ONCE = 500
 
 
 class NewCell(NamedTuple):
@@ -45,8 +48,6 @@ class CellRow(NamedTuple):
     spec: str
     closes_at: float | None
     """None once it has closed, which no clock undoes: its ids are gone."""
-    result_of: str | None
-    """What its stored result was read from."""
 
     @property
     def key(self) -> int:
@@ -115,11 +116,13 @@ def list_answered_before(connection: Connection, cell: CellRow, limit: int) -> l
 def list_unread(connection: Connection, stamp: str) -> list[CellRow]:
     """Closed cells of metrics that still exist, whose result is not `stamp`'s."""
     query = _ROWS.where(_column.closes_at.is_(None), _column.spec != "")
-    return [CellRow(*row) for row in connection.execute(query.where(_column.result_of.is_distinct_from(stamp)))]
+    return [CellRow(*row) for row in connection.execute(query.where(_column.stamp.is_distinct_from(stamp)))]
 
 
 def count_heard(connection: Connection, rows: Collection[CellRow]) -> dict[int, int]:
     """Each cell's starts and reports together, by its id. They only grow, so this tells if it has changed."""
+    if not rows:
+        return {}
     counted = tables.tallies.c
     query = sa.select(counted.study_id, sa.func.sum(counted.reports)).group_by(counted.study_id)
     found = connection.execute(query.where(counted.study_id.in_([row.key for row in rows])))
@@ -154,11 +157,21 @@ def close(connection: Connection, rows: Collection[CellRow]) -> None:
         purges.schedule(connection, row.key)
 
 
-def load_results(connection: Connection, study_id: int, revision: int) -> dict[int, str]:
-    query = sa.select(_column.id, _column.result).where(
-        _column.study_id == study_id, _column.revision == revision, _column.result.is_not(None)
-    )
-    return dict(connection.execute(query).tuples().all())
+def load_results(connection: Connection, rows: Sequence[CellRow]) -> dict[tuple[int, str], str]:
+    """By each cell's id and its result's stamp."""
+    found = {}
+    for start in range(0, len(rows), _AT_ONCE):
+        ids = [row.id for row in rows[start : start + _AT_ONCE]]
+        query = sa.select(_column.id, _column.stamp, _column.result).where(_column.id.in_(ids))
+        found |= {(key, stamp): result for key, stamp, result in connection.execute(query)}
+    return found
+
+
+def keep_results(connection: Connection, results: Mapping[tuple[int, str], str]) -> None:
+    """Not for a metric that was deleted meanwhile."""
+    statement = cells.update().where(_column.id == sa.bindparam("key"), _column.spec != "")
+    rows = [{"key": key, "stamp": stamp, "result": text} for (key, stamp), text in sorted(results.items())]
+    connection.execute(statement, rows)
 
 
 def erase(connection: Connection, study_id: int) -> None:
@@ -169,7 +182,7 @@ def erase(connection: Connection, study_id: int) -> None:
     keys, ids = sa.select(-_column.id).where(of_metric), sa.select(_column.id).where(of_metric)
     connection.execute(tables.tallies.delete().where(tables.tallies.c.study_id.in_(keys)))
     connection.execute(questions.delete().where(questions.c.cell_id.in_(ids)))
-    connection.execute(cells.update().where(of_metric).values(spec="", result=None, result_of=None))
+    connection.execute(cells.update().where(of_metric).values(spec="", result=None, stamp=None))
 
 
 def list_questions(connection: Connection, cell_id: int) -> list[QuestionRow]:
@@ -189,11 +202,15 @@ def load_record(connection: Connection, cell: CellRow) -> CellRecord:
     by_round: dict[int, dict[Cell, Tally]] = defaultdict(dict)
     for place, tally in tallies.load(connection, cell.key).items():
         by_round[place.round][place._replace(round=2)] = tally
-    starts = {place.stratum: tally.count for place, tally in by_round[START_ROUND].items()}
+    starts, arrivals = Counter[int](), Counter[datetime]()
+    for place, tally in by_round[START_ROUND].items():
+        starts[place.stratum] += tally.count
+        arrivals[midnight(cell.day + timedelta(place.part + 1))] += tally.count
     asked = list_questions(connection, cell.id)
     return CellRecord(
         cell.day,
         cell.chance,
-        tuple(starts.get(group, 0) for group in range(parse_spec(cell.spec).group_count)),
+        tuple(starts[group] for group in range(parse_spec(cell.spec).group_count)),
         tuple(Answers(parse_question(each.study), by_round[each.layout]) for each in asked),
+        tuple(sorted(arrivals.items())),
     )

@@ -53,7 +53,7 @@ cells = Table(
     Column("spec", Text, nullable=False),
     Column("closes_at", Double, index=True),
     Column("result", Text),
-    Column("result_of", Text),
+    Column("stamp", Text),
     UniqueConstraint("study_id", "revision", "day"),
     sqlite_autoincrement=True,
 )

@@ -24,7 +24,7 @@ def upgrade() -> None:
         sa.Column("fixed", sa.Boolean, nullable=False),
         sa.Column("spec", sa.Text, nullable=False),
         sa.Column("closes_at", sa.Double),
-        *(sa.Column(name, sa.Text) for name in ("result", "result_of")),
+        *(sa.Column(name, sa.Text) for name in ("result", "stamp")),
         sa.UniqueConstraint("study_id", "revision", "day"),
         sqlite_autoincrement=True,
     )
