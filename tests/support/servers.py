@@ -103,6 +103,22 @@ class Api:
         results = self.post(*reports, name=name).raise_for_status().json()["results"]
         return [result.get("code", result["status"]) for result in results]
 
+    def apply(self, metrics, budget=None, **query):
+        body = {"budget": {"epsilon": 2, "reports": 1000, "per": "quarter"} | (budget or {}), "metrics": metrics}
+        return self.admin.put("/v1/metrics", json=body, params=query).raise_for_status().json()
+
+    def cells(self, name="m"):
+        """Each open cell's chance."""
+        return {each["cell"]: each["chance"] for each in self.study(name)["metric"]["cells"]}
+
+    def ask(self, cell, name="m"):
+        return self.anyone.get(f"/v1/studies/{name}/cells/{cell}")
+
+    def start(self, *starts, name="m"):
+        """Each start's rejection code, or else its status."""
+        reply = self.anyone.post(f"/v1/studies/{name}/starts", json={"starts": starts}).raise_for_status()
+        return [result.get("code", result["status"]) for result in reply.json()["results"]]
+
     def estimate(self, name="s", **query):
         return self.admin.get(f"/v1/studies/{name}/estimate", params=query).raise_for_status().json()
 
