@@ -71,7 +71,9 @@ class Analyst:
         """`create_study`, with the server's warnings."""
         return self._read(CreatedStudy, "POST", "/v1/studies", spec)
 
-    def apply_metrics(self, metrics: MetricsSource, *, dry_run: bool = False, retire: bool = False) -> Applied:
+    def apply_metrics(
+        self, metrics: MetricsSource, *, dry_run: bool = False, retire: bool = False
+    ) -> Applied:
         """Make a file, or its parsed mapping, the current one. `retire` says that no app holds an earlier."""
         file = load_metrics(metrics)
         return self._read(Applied, "PUT", "/v1/metrics", file, dry_run=dry_run, retire=retire)
@@ -109,7 +111,7 @@ class Analyst:
         until: date | str | None = None,
         revision: int | None = None,
     ) -> EstimateDocument:
-        """Of a metric, `since` and `until` keep the periods from the one that holds a day or time to another."""
+        """For a metric, `since` and `until` are days or times in the first and last periods to keep."""
         ends = {"from": since, "to": until}
         query = {key: end.isoformat() if isinstance(end, date) else end for key, end in ends.items()}
         path = f"{_study_path(name)}/estimate"

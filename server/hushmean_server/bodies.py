@@ -71,7 +71,9 @@ def _parse_batch(
     return [_parse_item(item, model, shrink) for item in items]
 
 
-def _parse_item(item: object, model: type[Model], shrink: Callable[[Model], Submission]) -> Submission | Result:
+def _parse_item(
+    item: object, model: type[Model], shrink: Callable[[Model], Submission]
+) -> Submission | Result:
     try:
         return shrink(model.model_validate(item))
     except ValidationError as error:

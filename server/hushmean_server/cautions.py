@@ -14,8 +14,8 @@ def warn_of_reuse(names: Sequence[str]) -> Iterator[Caution]:
     """`names` were those of studies or metrics that have been deleted."""
     if names:
         message = (
-            f"The name {list_some([repr(name) for name in names])} was used before. Devices remember what they "
-            "answered under a name, and will not answer it again. To hear from them, choose a new name."
+            f"The name {list_some([repr(name) for name in names])} was used before. Devices remember what "
+            "they answered under a name, and will not answer it again. To hear from them, choose a new name."
         )
         yield Caution(code="reused_name", message=message, names=list(names))
 

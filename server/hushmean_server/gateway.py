@@ -149,7 +149,11 @@ def _find_device_route(scope: Scope) -> _DeviceRoute | None:
     method, methods = scope["method"], _POSTING if match["batch"] else _READING
     if method == "OPTIONS":
         method = find_header(scope, b"access-control-request-method").decode("latin-1")
-    return _DeviceRoute(methods, match["name"] or "", match["batch"], match["cell"]) if method in methods else None
+    return (
+        _DeviceRoute(methods, match["name"] or "", match["batch"], match["cell"])
+        if method in methods
+        else None
+    )
 
 
 async def _reply(send: Send, status: int, headers: Headers, body: bytes = b"") -> None:

@@ -112,7 +112,7 @@ _STARTS_OPERATION = {
 _QUESTION_OPERATION = {
     "operationId": "read_cell_question",
     "summary": "Read Cell Question",
-    "description": "For devices. What to answer for a metric's cell. 409 if too early, 410 once it has closed.",
+    "description": "For devices. What to answer for a cell. 409 if too early, 410 once it has closed.",
     "parameters": [_NAME, {**_NAME, "name": "cell", "schema": {"type": "string", "format": "date"}}],
     **_describe_reading("CellQuestion"),
     "tags": ["metrics"],

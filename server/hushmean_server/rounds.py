@@ -91,7 +91,9 @@ class Rounds:
         with self._database.read() as connection:
             row = studies.find(connection, name)
         if row.metric:
-            raise ProblemError(409, "a metric has no rounds; to end it, take it out of the file and apply that")
+            raise ProblemError(
+                409, "a metric has no rounds; to end it, take it out of the file and apply that"
+            )
         if row.state == "closed":
             raise ProblemError(409, "the study is already closed")
         if round_number not in (None, 1 if row.state == "locating" else 2):

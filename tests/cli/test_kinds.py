@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from hushmean.kinds import KINDS
+from hushmean.protocol.csv_table import estimates_as_csv
 from hushmean.schema.estimate import EstimateDocument
 from hushmean_cli.app import run
 from hushmean_cli.commands.demo import FLIGHTS
 from hushmean_cli.files import read_panel
-from hushmean.protocol.csv_table import estimates_as_csv
 from hushmean_cli.output.terminal import print_estimates
 from hushmean_cli.trials.demo_studies import store_gallery
 from hushmean_cli.trials.timeline import read_timeline

@@ -10,9 +10,9 @@ import pytest
 from playwright.sync_api import expect
 
 from hushmean.kinds import KINDS
+from hushmean.protocol.csv_table import estimates_as_csv
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import EstimateDocument
-from hushmean.protocol.csv_table import estimates_as_csv
 from hushmean_client import Client
 from tests.support.dashboard import feed, fill, plotted, visit
 from tests.support.servers import HUSHMEAN, TOKEN

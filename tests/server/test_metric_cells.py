@@ -34,7 +34,11 @@ def test_a_cell_from_its_first_start_to_its_close(each_api, clock):
     assert list(api.cells()) == [FIRST, SECOND]
     question = api.ask(FIRST).json()
     [report] = answer(question, [5], stratum=1)
-    assert api.send(report, report | {"cell": SECOND}, report, name="m") == ["accepted", "not_open", "duplicate"]
+    assert api.send(report, report | {"cell": SECOND}, report, name="m") == [
+        "accepted",
+        "not_open",
+        "duplicate",
+    ]
     first = api.estimate("m")["periods"][0]
     assert (first["started"], first["reports"], count_ids(api)) == (1, 1, 2)
 
@@ -143,7 +147,9 @@ def test_questions_are_served_from_memory(api):
     api.apply({"m": PROMPT})
     etag = api.ask(FIRST).headers["etag"]
     with watch_statements() as statements:
-        replies = [api.anyone.get(f"/v1/studies/m/cells/{FIRST}", headers={"If-None-Match": etag}) for _ in range(60)]
+        replies = [
+            api.anyone.get(f"/v1/studies/m/cells/{FIRST}", headers={"If-None-Match": etag}) for _ in range(60)
+        ]
     assert {reply.status_code for reply in replies} == {304}
     assert sum("FROM questions" in each for each in statements) < 20
 

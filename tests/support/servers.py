@@ -104,7 +104,10 @@ class Api:
         return [result.get("code", result["status"]) for result in results]
 
     def apply(self, metrics, budget=None, **query):
-        body = {"budget": {"epsilon": 2, "reports": 1000, "per": "quarter"} | (budget or {}), "metrics": metrics}
+        body = {
+            "budget": {"epsilon": 2, "reports": 1000, "per": "quarter"} | (budget or {}),
+            "metrics": metrics,
+        }
         return self.admin.put("/v1/metrics", json=body, params=query).raise_for_status().json()
 
     def cells(self, name="m"):

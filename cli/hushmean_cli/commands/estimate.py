@@ -1,7 +1,7 @@
 import click
 
-from hushmean_cli.arguments.server import with_analyst
 from hushmean.protocol.csv_table import estimates_as_csv
+from hushmean_cli.arguments.server import with_analyst
 from hushmean_cli.output.terminal import json_option, level_option, print_estimates, print_warnings
 from hushmean_client.analyst import Analyst
 

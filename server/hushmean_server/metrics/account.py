@@ -64,7 +64,10 @@ def _word_budget(budget: Budget) -> str:
 
 def _describe(old: StudyRow | None, new: StudyRow, files: Texts, now: datetime) -> MetricChange:
     standing, definition = new.standing, new.standing.definition
-    cell, fields = max(find_cell(definition.span, now), standing.since), _list_changed(old, new) if old else []
+    cell, fields = (
+        max(find_cell(definition.span, now), standing.since),
+        _list_changed(old, new) if old else [],
+    )
     waits = not definition.once and not _AT_ONCE.issuperset(fields)
     takes_effect: date | None = None
     action: Action
@@ -98,7 +101,9 @@ def _describe(old: StudyRow | None, new: StudyRow, files: Texts, now: datetime) 
 
 def _list_changed(old: StudyRow, new: StudyRow) -> list[str]:
     was, now = old.standing.revision, new.standing.revision
-    fields = [name for name in Metric.model_fields if getattr(was.declared, name) != getattr(now.declared, name)]
+    fields = [
+        name for name in Metric.model_fields if getattr(was.declared, name) != getattr(now.declared, name)
+    ]
     if was.definition.epsilon != now.definition.epsilon:
         fields.append("budget.epsilon")
     if was.definition.span != now.definition.span and "period" not in fields:
@@ -133,8 +138,8 @@ def _warn_of_lower_chances(side: Side, now: datetime) -> Iterator[Caution]:
                 recovers = max(recovers, first_day(per, cell, 1))
     if by_files:
         message = (
-            f"Apps that hold an earlier file lower the chance of being drawn for {list_some([*by_files.values()])}. "
-            "Once few run them, apply again with --retire."
+            "Apps that hold an earlier file lower the chance of being drawn for "
+            f"{list_some([*by_files.values()])}. Once few run them, apply again with --retire."
         )
         yield Caution(code="earlier_files", message=message, names=[*by_files])
     if by_spending:

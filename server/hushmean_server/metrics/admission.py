@@ -78,7 +78,9 @@ def _admit(
 class _CellGate:
     """A `Gate` for each of the cell's questions, and the same service for its starts."""
 
-    def __init__(self, cell: CellRow, definition: Definition, asked: list[QuestionRow], now: datetime) -> None:
+    def __init__(
+        self, cell: CellRow, definition: Definition, asked: list[QuestionRow], now: datetime
+    ) -> None:
         self._questions = {question.layout: question.study for question in asked}
         self._groups = len(definition.groups or ()) or 1
         self._day = (now - midnight(cell.day)).days if definition.once else 0
@@ -105,7 +107,9 @@ class _CellGate:
         for item in items:
             by_layout[item.layout or START_ROUND].append(item)
         starts = Counter(start.stratum for start in by_layout.pop(START_ROUND, ()))
-        new = {Cell(START_ROUND, self._day, group, False): Tally(count, ()) for group, count in starts.items()}
+        new = {
+            Cell(START_ROUND, self._day, group, False): Tally(count, ()) for group, count in starts.items()
+        }
         for layout, reports in by_layout.items():
             folded = _gate(self._questions[layout]).tally(reports)
             new |= {place._replace(round=layout): tally for place, tally in folded.items()}

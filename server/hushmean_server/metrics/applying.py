@@ -26,7 +26,9 @@ _LONGEST_PERIOD = timedelta(days=31)
 def apply_file(connection: Connection, file: MetricsFile, retire: bool, now: datetime) -> Applied:
     before = _hold_all(connection, file)
     texts = _list_held(before.files, file, retire)
-    reused = [name for name in file.metrics if name not in before.rows and deleted_names.has(connection, name)]
+    reused = [
+        name for name in file.metrics if name not in before.rows and deleted_names.has(connection, name)
+    ]
     if texts == before.files:
         return give_account(before, before, reused, retire, now)
     # Every stretch in which a chance may be named begins on this day or later.
@@ -60,7 +62,9 @@ def _list_held(texts: Texts, file: MetricsFile, retire: bool) -> Texts:
     """An earlier file is kept only if it could give some cell another chance than the new one does."""
 
     def claims(each: MetricsFile) -> object:
-        return each.budget, {name: (each.define(name), metric.weight) for name, metric in each.metrics.items()}
+        return each.budget, {
+            name: (each.define(name), metric.weight) for name, metric in each.metrics.items()
+        }
 
     earlier = () if retire else zip(texts, metric_files.parse(texts), strict=True)
     return (*(text for text, each in earlier if claims(each) != claims(file)), metric_files.render(file))
@@ -71,7 +75,9 @@ def _find_current(row: StudyRow, now: datetime) -> date:
     return max(find_cell(row.standing.definition.span, now), row.standing.since)
 
 
-def _write_cells_so_far(connection: Connection, row: StudyRow, files: Texts, horizon: date, now: datetime) -> None:
+def _write_cells_so_far(
+    connection: Connection, row: StudyRow, files: Texts, horizon: date, now: datetime
+) -> None:
     """Cells that have begun keep what the outgoing file gave them, and those that have ended are fixed."""
     standing, current = row.standing, _find_current(row, now)
     span = standing.definition.span
@@ -99,7 +105,10 @@ def _revise(row: StudyRow | None, file: MetricsFile, name: str, now: datetime) -
     revision = Revision(definition=definition, declared=file.metrics[name], first=current)
     index = next((at for at, each in enumerate(revisions) if each.definition == definition), len(revisions))
     for old in revisions[index : index + 1]:
-        revision, current = revision.model_copy(update={"first": old.first}), max(current, old.last or current)
+        revision, current = (
+            revision.model_copy(update={"first": old.first}),
+            max(current, old.last or current),
+        )
     revisions[index : index + 1] = [revision]
     until = first_day(file.budget.per, now.astimezone(UTC).date(), 1)
     return Standing(
@@ -113,7 +122,9 @@ def _carry_on(connection: Connection, rows: dict[str, StudyRow], texts: Texts, n
     file = files[-1]
     per, today = file.budget.per, now.astimezone(UTC).date()
     standings = {name: _revise(rows.get(name), file, name, now) for name in file.metrics}
-    unclosed = {name: _list_unclosed(connection, rows.get(name), each, now) for name, each in standings.items()}
+    unclosed = {
+        name: _list_unclosed(connection, rows.get(name), each, now) for name, each in standings.items()
+    }
     fixed = {name for name, each in standings.items() if _is_fixed(unclosed[name], each.since)}
     # A week or a month may have begun in an earlier stretch than today's.
     unfixed: dict[date, Counter[str]] = defaultdict(Counter)
@@ -138,10 +149,14 @@ def _carry_on(connection: Connection, rows: dict[str, StudyRow], texts: Texts, n
         _update_cells(connection, row, texts, unclosed[name])
 
 
-def _list_unclosed(connection: Connection, row: StudyRow | None, standing: Standing, now: datetime) -> list[CellRow]:
+def _list_unclosed(
+    connection: Connection, row: StudyRow | None, standing: Standing, now: datetime
+) -> list[CellRow]:
     if row is None:
         return []
-    written = cells.list_between(connection, row.id, standing.number, find_oldest_open(standing.definition, now))
+    written = cells.list_between(
+        connection, row.id, standing.number, find_oldest_open(standing.definition, now)
+    )
     return [cell for cell in written if cell.is_open(now)]
 
 

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from hushmean.metrics.layouts import HISTORY, ask_again, ask_first, next_review
+
 from hushmean.protocol.broadcast import CellQuestion
 from hushmean.protocol.report import Result
 from hushmean.schema.calendar import first_day, midnight
@@ -98,7 +99,9 @@ def _lay_out(database: Database, row: StudyRow, cell: CellRow, asked: list[Quest
         if held != row or cells.list_questions(connection, cell.id) != asked:
             return False  # Another worker was first, or the file has changed.
         if study:
-            cells.add_question(connection, cell.id, QuestionRow(len(asked) + 1, study.model_dump_json(), review_at))
+            cells.add_question(
+                connection, cell.id, QuestionRow(len(asked) + 1, study.model_dump_json(), review_at)
+            )
         else:
             cells.set_review(connection, cell.id, review_at)
     return study is not None

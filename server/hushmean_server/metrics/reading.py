@@ -4,8 +4,9 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from hushmean.metrics.cells import CellRecord
 from hushmean.metrics.estimate import CellResult, Revision, assemble, read_cell, read_pooled
+
+from hushmean.metrics.cells import CellRecord
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.calendar import first_day
 from hushmean.schema.estimate import Caution, EstimateDocument, caution_fields
@@ -38,7 +39,9 @@ def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime
         alike, parts = [], [Revision(shown.definition, _pool(database, row, number, spec, wanted))]
     else:
         span = shown.definition.span
-        alike = [at for at, each in others.items() if (each.definition.span, each.definition.once) == (span, False)]
+        alike = [
+            at for at, each in others.items() if (each.definition.span, each.definition.once) == (span, False)
+        ]
         parts = [_read_periods(database, row, at, wanted, now) for at in (*alike, number)]
     state = "closed" if shown.last else "measuring"
     document = assemble(spec, parts, now, wanted.level, state=state, since=wanted.since, until=wanted.until)
@@ -67,12 +70,20 @@ def _read_periods(database: Database, row: StudyRow, number: int, wanted: Wanted
 
 def _is_wanted(cell: CellRow, row: StudyRow, wanted: Wanted) -> bool:
     span = row.standing.revisions[cell.revision - 1].definition.span
-    return (first_day(span, wanted.since) if wanted.since else date.min) <= cell.day <= (wanted.until or date.max)
+    return (
+        (first_day(span, wanted.since) if wanted.since else date.min)
+        <= cell.day
+        <= (wanted.until or date.max)
+    )
 
 
-def _pool(database: Database, row: StudyRow, number: int, spec: StudySpec, wanted: Wanted) -> list[CellResult]:
+def _pool(
+    database: Database, row: StudyRow, number: int, spec: StudySpec, wanted: Wanted
+) -> list[CellResult]:
     with database.read() as connection:
-        rows = [each for each in cells.list_between(connection, row.id, number) if _is_wanted(each, row, wanted)]
+        rows = [
+            each for each in cells.list_between(connection, row.id, number) if _is_wanted(each, row, wanted)
+        ]
         stamps = tuple(stamp_cells(connection, rows).items())
     return [_read_pooled(database, spec, stamps, wanted.level)] if rows else []
 

@@ -1,12 +1,12 @@
-"""Cells' results. Reading tallies is slow, so each result is stored, with a stamp of what it was read from."""
+"""Cells' results. Reading tallies is slow, so each is stored, with a stamp of what it was read from."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
+from hushmean.metrics.estimate import RESULT_VERSION, CellResult, read_cell
 from sqlalchemy import Connection
 
-from hushmean.metrics.estimate import RESULT_VERSION, CellResult, read_cell
 from hushmean_server.problems import ProblemError
 from hushmean_server.storage import cells
 from hushmean_server.storage.cells import CellRow

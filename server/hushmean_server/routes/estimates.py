@@ -75,7 +75,9 @@ async def read_histograms(service: Services, row: Readable) -> Histograms:
     """Round 1's debiased histograms, for whoever may read the estimate. A metric has none."""
     if row.metric:
         return Histograms(histograms=[])
-    return await service.analyse(lambda: describe_histograms(*load_study(service.database, row, service.clock())))
+    return await service.analyse(
+        lambda: describe_histograms(*load_study(service.database, row, service.clock()))
+    )
 
 
 @router.post("/forecasts", dependencies=[allow("admin", "reader")], openapi_extra=takes(ForecastRequest))

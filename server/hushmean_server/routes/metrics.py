@@ -44,7 +44,9 @@ def read_metrics_file(service: Services) -> MetricsFile:
 def read_budget(service: Services) -> Budgets:
     """For anyone. What a device may spend on metrics."""
     budgets = dict.fromkeys(file.budget for file in reversed(_load_files(service)))
-    return Budgets(budgets=[PublicBudget(**dict(each), yearly_epsilon=each.yearly_epsilon) for each in budgets])
+    return Budgets(
+        budgets=[PublicBudget(**dict(each), yearly_epsilon=each.yearly_epsilon) for each in budgets]
+    )
 
 
 def _load_files(service: Service) -> tuple[MetricsFile, ...]:

@@ -11,4 +11,6 @@ def add(connection: Connection, name: str) -> None:
 
 
 def has(connection: Connection, name: str) -> bool:
-    return connection.scalar(sa.select(deleted_names).where(deleted_names.c.digest == digest(name))) is not None
+    return (
+        connection.scalar(sa.select(deleted_names).where(deleted_names.c.digest == digest(name))) is not None
+    )

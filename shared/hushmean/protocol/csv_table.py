@@ -31,7 +31,8 @@ def estimates_as_csv(document: EstimateDocument) -> str:
         for each in document.periods
     }
     rows = [
-        _flatten(each.model_dump()) | ({} if each.period is None else dates[each.period]) for each in document.estimates
+        _flatten(each.model_dump()) | ({} if each.period is None else dates[each.period])
+        for each in document.estimates
     ]
     rows += [_flatten(each.model_dump()) | {"name": f"slope[{each.name}]"} for each in document.slopes]
     text = io.StringIO()
