@@ -16,6 +16,7 @@ USER 10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
+# Not urllib, which would ask the proxy that Docker puts in http_proxy.
 HEALTHCHECK --interval=15s --timeout=5s --start-period=20s \
-    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz')"]
+    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1:8000'); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 CMD ["hushmean", "serve", "--host", "0.0.0.0", "--port", "8000"]

@@ -24,7 +24,7 @@ _DEVICE_PATH = re.compile(
     r"/v1/(?:catalogue|studies/(?P<name>[^/]+)(?:/(?P<batch>reports|starts)|/cells/(?P<cell>[^/]+))?)"
 )
 _READING, _POSTING = ("GET", "HEAD"), ("POST",)
-_TAKES_GZIP = re.compile(rb"\bgzip\b(?!\s*;\s*q=0(?![.0]*[1-9]))")
+_TAKES_GZIP = re.compile(rb"\bgzip\b(?!\s*;\s*q=0(?![.0]*[1-9]))", re.IGNORECASE)
 _JSON = (b"content-type", b"application/json")
 # A proxy may keep a page for a second, which nginx rounds up to two, unless it is about to change.
 _PROXY_SECONDS = 2
@@ -121,7 +121,8 @@ class Gateway:
         lasts = page.until - self._service.clock().timestamp() > _PROXY_SECONDS
         headers, etag, body = [_CACHE_BRIEFLY if lasts else _DO_NOT_CACHE], page.etag, page.body
         if page.gzipped:
-            headers.append((b"vary", b"Accept-Encoding"))
+            if not self._origins.sets_vary:
+                headers.append((b"vary", b"Accept-Encoding"))
             if _TAKES_GZIP.search(find_header(scope, b"accept-encoding")):
                 etag, body = b"W/" + etag, page.gzipped
         headers.append((b"etag", etag))

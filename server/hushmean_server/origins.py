@@ -10,7 +10,8 @@ Headers = list[tuple[bytes, bytes]]
 
 _ALLOW = b"access-control-allow-origin"
 _EXPOSED = (b"access-control-expose-headers", b"Retry-After, ETag")
-_VARY = (b"vary", b"Origin")
+# In one line, since nginx's cache reads only the last.
+_VARY = (b"vary", b"Origin, Accept-Encoding")
 _FOR_ANYONE = [(_ALLOW, b"*"), _EXPOSED]
 
 
@@ -22,6 +23,10 @@ class Origins:
     def __init__(self, allowed: Collection[str]) -> None:
         """With none listed, every origin is allowed."""
         self._allowed = {origin.encode() for origin in allowed}
+
+    @property
+    def sets_vary(self) -> bool:
+        return bool(self._allowed)
 
     def grant(self, scope: Scope) -> Headers:
         if not self._allowed:

@@ -23,7 +23,9 @@ class ProblemError(HushmeanError):
         # A detail may quote a field's name, which may hold half of a surrogate pair.
         detail = str(self).encode(errors="replace").decode()
         problem = Problem(title=HTTPStatus(self.status).phrase, status=self.status, detail=detail)
-        return Response(problem.model_dump_json(), self.status, self.headers, MEDIA_TYPE)
+        # A cache may keep a 404 or a 410 unasked, and the study may exist a moment later.
+        headers = {"Cache-Control": "no-store", **self.headers}
+        return Response(problem.model_dump_json(), self.status, headers, MEDIA_TYPE)
 
 
 class UnavailableError(ProblemError):

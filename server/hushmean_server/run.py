@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import socket
+import sqlite3
 import sys
 import tempfile
 import threading
@@ -22,6 +23,7 @@ from hushmean_server.app import admin_token_path, create_app
 from hushmean_server.settings import Settings
 from hushmean_server.storage.database import Database
 from hushmean_server.storage.migrate import migrate
+from hushmean_server.storage.turns import SPANS_PROCESSES
 from hushmean_server.telemetry import SHARED_FOLDER_VARIABLE
 
 _UVICORN: dict[str, Any] = {
@@ -42,6 +44,8 @@ def serve(host: str, port: int, workers: int, announce: Callable[[str], None]) -
         migrate(database)
         address = f"[{host}]" if ":" in host else host
         announce(f"hushmean is at http://{address}:{port}, with its data in {database}")
+        if workers > 1 and database.file and not SPANS_PROCESSES and sqlite3.sqlite_version_info < (3, 51, 3):
+            announce("On Windows, SQLite before 3.51.3 can lose a write among several workers; use one")
         if settings.admin_token is None:
             load_admin_token(admin_token_path(database))
             announce(f"The admin token is in {admin_token_path(database)}")

@@ -53,7 +53,7 @@ def test_a_cell_from_its_first_start_to_its_close(each_api, clock):
 
     clock.skip(weeks=-1)  # Its ids are gone, so a retry would count again.
     assert api.start(start) + api.send(report, name="m") == ["closed", "closed"]
-    assert api.ask(FIRST).status_code == 410
+    wait_until(lambda: api.ask(FIRST).status_code == 410)
     assert api.estimate("m")["periods"][0]["started"] == 2
 
 

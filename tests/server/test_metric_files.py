@@ -79,7 +79,11 @@ def test_new_bounds_wait_for_the_next_period_and_a_title_does_not(api, clock):
     assert (change["fields"], change["takes_effect"], change["revision"]) == (["bounds", "title"], THIRD, 1)
     assert api.study("m")["spec"]["title"] == "Sessions"
     clock.skip(weeks=2)
-    assert [api.ask(cell).json()["study"]["spec"]["bounds"][1] for cell in (FIRST, SECOND, THIRD)] == [200, 200, 50]
+    assert [api.ask(cell).json()["study"]["spec"]["bounds"][1] for cell in (FIRST, SECOND, THIRD)] == [
+        200,
+        200,
+        50,
+    ]
 
 
 def test_with_no_period_new_bounds_apply_at_once(api):
@@ -189,8 +193,12 @@ def test_whatever_is_applied_the_chances_that_devices_use_fit_the_budget(api, cl
         for study in api.catalogue()["studies"]:
             name, state = study["name"], study["metric"]
             for cell in state["cells"]:
-                assert used.setdefault((name, state["revision"], cell["cell"]), cell["chance"]) == cell["chance"]
-            api.start(*(make_start(each["cell"], revision=state["revision"]) for each in state["cells"]), name=name)
+                assert (
+                    used.setdefault((name, state["revision"], cell["cell"]), cell["chance"]) == cell["chance"]
+                )
+            api.start(
+                *(make_start(each["cell"], revision=state["revision"]) for each in state["cells"]), name=name
+            )
     totals = {}
     for (*_, cell), claimed in used.items():
         stretch = first_day(per, date.fromisoformat(cell))

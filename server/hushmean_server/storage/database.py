@@ -1,8 +1,8 @@
 """Transactions. A write that returns is on disk; one that fails is an error, never an acknowledgement."""
 
 import logging
+import os
 import sqlite3
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
@@ -16,6 +16,7 @@ from hushmean_server.logs import log
 from hushmean_server.problems import ProblemError, UnavailableError
 from hushmean_server.storage.address import parse_url
 from hushmean_server.storage.failures import DatabaseFaultError, describe_failure
+from hushmean_server.storage.turns import Turns
 
 _WAIT_SECONDS = 5
 _POOL: dict[str, Any] = {"pool_size": 4, "max_overflow": 8, "pool_timeout": _WAIT_SECONDS}
@@ -39,7 +40,7 @@ class Database:
         self._url = parse_url(url)
         self.file = Path(self._url.database or "") if self._url.drivername == "sqlite" else None
         self._engine = _sqlite_engine(self.file) if self.file else _postgres_engine(self._url)
-        self._turn = threading.Lock()
+        self._turns = Turns(self.file) if self.file else None
         self._write_failed_at = -float("inf")
         self.last_failure = ""
 
@@ -59,7 +60,7 @@ class Database:
     def write(self) -> Iterator[Connection]:
         try:
             with (
-                self._take_turn() if self.file else nullcontext(),
+                self._take_turn(self._turns) if self._turns else nullcontext(),
                 self._transaction("BEGIN IMMEDIATE") as connection,
             ):
                 yield connection
@@ -89,16 +90,17 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+        if self._turns:
+            self._turns.close()
 
     @contextmanager
-    def _take_turn(self) -> Iterator[None]:
-        """SQLite has one writer and makes the rest poll. Within a process, a lock hands over at once."""
-        if not self._turn.acquire(timeout=_WAIT_SECONDS):
+    def _take_turn(self, turns: Turns) -> Iterator[None]:
+        if not turns.acquire(_WAIT_SECONDS):
             raise self._fail(TimeoutError("database is locked"))
         try:
             yield
         finally:
-            self._turn.release()
+            turns.release()
 
     @contextmanager
     def _transaction(self, sqlite_begin: str) -> Iterator[Connection]:
@@ -150,11 +152,14 @@ def _sqlite_engine(file: Path) -> Engine:
 
 
 def _postgres_engine(url: URL) -> Engine:
+    defaults = {
+        "connect_timeout": os.environ.get("PGCONNECT_TIMEOUT") or _WAIT_SECONDS,
+        "tcp_user_timeout": 30_000,
+    }
     engine = create_engine(
         url,
         connect_args={
-            "connect_timeout": _WAIT_SECONDS,
-            "tcp_user_timeout": 30_000,
+            **{name: value for name, value in defaults.items() if name not in url.query},
             "client_encoding": "utf8",  # Or else an SQL_ASCII database answers in bytes.
             "prepare_threshold": None,
         },
