@@ -1,13 +1,13 @@
 """What is allowed in a new study or metric, but is probably not meant."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC
+from datetime import UTC, timedelta
 
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import Caution
 from hushmean.wording import list_some
 
-_SHORTEST_MONTH = 28
+_FURTHEST_EAST = timedelta(hours=14)
 
 
 def warn_of_reuse(names: Sequence[str]) -> Iterator[Caution]:
@@ -22,13 +22,13 @@ def warn_of_reuse(names: Sequence[str]) -> Iterator[Caution]:
 
 def warn_of_local_months(spec: StudySpec) -> Iterator[Caution]:
     """Months are counted in UTC, where the first of a month east of Greenwich is the last of another."""
-    if spec.period != "month" or not (spec.opens_at and spec.calendar):
+    if spec.period != "month" or spec.opens_at is None:
         return
     opens = spec.opens_at.astimezone(UTC)
-    if opens.day >= _SHORTEST_MONTH and spec.opens_at.day == 1:
+    if (local := opens + _FURTHEST_EAST).month != opens.month:
         message = (
             f"Months are counted in UTC, where this series opens on {opens:%Y-%m-%d at %H:%M}. Later months "
             f"start on day {opens.day} too, or on their last day if they are shorter. For calendar months, "
-            f"set opens_at to {spec.opens_at:%Y-%m-%d}T00:00:00Z."
+            f"open it at {local:%Y-%m-%d}T00:00:00Z."
         )
         yield Caution(code="local_midnight", message=message)

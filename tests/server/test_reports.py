@@ -5,8 +5,9 @@ import pytest
 
 from hushmean.protocol.tally import Cell, Tally
 from hushmean_server import limits
-from hushmean_server.admission import ACCEPTED, Receipt
+from hushmean_server.admission import Receipt
 from hushmean_server.ingest import Ingest
+from hushmean_server.judging import ACCEPTED
 from hushmean_server.problems import ProblemError
 from hushmean_server.telemetry import Telemetry
 from tests.support.builders import PAPER, bits_report, value_report

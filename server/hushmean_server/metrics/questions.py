@@ -5,7 +5,6 @@ from datetime import date, datetime
 from typing import NamedTuple
 
 from hushmean.metrics.layouts import HISTORY, ask_again, ask_first, next_review
-
 from hushmean.protocol.broadcast import CellQuestion
 from hushmean.protocol.report import Result
 from hushmean.schema.calendar import first_day, midnight

@@ -4,12 +4,12 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from hushmean.metrics.estimate import CellResult, Revision, assemble, read_cell, read_pooled
-
 from hushmean.metrics.cells import CellRecord
+from hushmean.metrics.estimate import CellResult, Revision, assemble, read_cell, read_pooled
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.calendar import first_day
 from hushmean.schema.estimate import Caution, EstimateDocument, caution_fields
+from hushmean.schema.fields import State
 from hushmean.wording import list_some
 from hushmean_server.metrics.results import KEPT_LEVEL, read_results, stamp_cells
 from hushmean_server.metrics.schedule import find_cell
@@ -43,7 +43,7 @@ def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime
             at for at, each in others.items() if (each.definition.span, each.definition.once) == (span, False)
         ]
         parts = [_read_periods(database, row, at, wanted, now) for at in (*alike, number)]
-    state = "closed" if shown.last else "measuring"
+    state: State = "closed" if shown.last else "measuring"
     document = assemble(spec, parts, now, wanted.level, state=state, since=wanted.since, until=wanted.until)
     if apart := [f"revision {at}" for at in others if at not in alike]:
         message = f"This is revision {number}. What was heard under {list_some(apart)} is read separately."

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
-from hushmean.metrics.estimate import RESULT_VERSION, CellResult, read_cell
 from sqlalchemy import Connection
 
+from hushmean.metrics.estimate import RESULT_VERSION, CellResult, read_cell
 from hushmean_server.problems import ProblemError
 from hushmean_server.storage import cells
 from hushmean_server.storage.cells import CellRow

@@ -11,12 +11,13 @@ from hushmean.protocol.admin import CreatedStudy, StudyPage
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean_server.bodies import parse
+from hushmean_server.cautions import warn_of_local_months, warn_of_reuse
 from hushmean_server.logs import log
 from hushmean_server.metrics.schedule import show
 from hushmean_server.openapi import takes
 from hushmean_server.problems import ProblemError
 from hushmean_server.routes.depends import Body, Services, allow
-from hushmean_server.storage import metric_files, studies
+from hushmean_server.storage import deleted_names, metric_files, studies
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
@@ -32,6 +33,7 @@ def create_study(service: Services, body: Body, response: Response) -> CreatedSt
         raise ProblemError(422, "a funnel is a metric: declare it in hushmean.toml, and apply that")
     if any(deadline and deadline <= now for deadline in (spec.round1_deadline, spec.round2_deadline)):
         raise ProblemError(422, "a deadline has already passed; set a later one")
+    cautions = list(warn_of_local_months(spec))
     if spec.periods and not spec.opens_at:
         spec = parse(
             StudySpec,
@@ -41,9 +43,15 @@ def create_study(service: Services, body: Body, response: Response) -> CreatedSt
         studies.hold_creation(connection)
         row = studies.insert(connection, open_study(spec, studies.list_claims(connection)), now)
         claims = studies.list_claims(connection)
+        cautions += warn_of_reuse([spec.name] if deleted_names.has(connection, spec.name) else [])
     log("study created", study=spec.name)
     response.headers["Location"] = f"/v1/studies/{spec.name}"
-    return CreatedStudy(**dict(row.view(now)), demand=_measure_demand(claims))
+    return CreatedStudy(
+        **dict(row.view(now)),
+        demand=_measure_demand(claims),
+        warnings=[caution.message for caution in cautions],
+        cautions=cautions,
+    )
 
 
 @router.get("", dependencies=[allow("admin", "reader")])

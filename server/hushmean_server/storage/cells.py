@@ -159,7 +159,7 @@ def close(connection: Connection, rows: Collection[CellRow]) -> None:
 
 def load_results(connection: Connection, rows: Sequence[CellRow]) -> dict[tuple[int, str], str]:
     """By each cell's id and its result's stamp."""
-    found = {}
+    found: dict[tuple[int, str], str] = {}
     for start in range(0, len(rows), _AT_ONCE):
         ids = [row.id for row in rows[start : start + _AT_ONCE]]
         query = sa.select(_column.id, _column.stamp, _column.result).where(_column.id.in_(ids))

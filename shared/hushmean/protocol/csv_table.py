@@ -44,7 +44,7 @@ def estimates_as_csv(document: EstimateDocument) -> str:
 
 
 def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    cells = {}
+    cells: dict[str, Any] = {}
     for name, cell in fields.items():
         cells |= _flatten(cell, f"{prefix}{name}_") if isinstance(cell, dict) else {prefix + name: cell}
     return cells
