@@ -30,7 +30,7 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import FEATURES, StudySpec
 from hushmean.schema.estimate import EstimateDocument
 from hushmean.schema.limits import check_name
-from hushmean_client.transport.link import check_url, is_loopback
+from hushmean_client.transport.link import check_url, open_http
 
 __all__ = ["Analyst", "ApiError", "ForecastRequest", "StudySpec", "TokenRequest"]
 
@@ -59,10 +59,7 @@ class Analyst:
             raise InputError("a token is printable ASCII; check that it was copied whole")
         self._url, self._timeout = str(parsed).rstrip("/"), timeout
         self._headers = {"Authorization": f"Bearer {token.strip()}"} if token else {}
-        self._http, self._owns_http = (
-            http or httpx.Client(trust_env=not is_loopback(parsed.host)),
-            http is None,
-        )
+        self._http, self._owns_http = http or open_http(parsed), http is None
 
     def create_study(self, spec: StudySpec) -> Study:
         return self._read(Study, "POST", "/v1/studies", spec)

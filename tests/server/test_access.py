@@ -7,6 +7,8 @@ ALLOWED = {
     ("GET", "/v1/studies/{name}/histograms"): {"admin", "reader"},
     ("POST", "/v1/studies/{name}/advance"): {"admin"},
     ("POST", "/v1/studies/{name}/enrolments"): {"admin", "enroller"},
+    ("PUT", "/v1/metrics"): {"admin"},
+    ("GET", "/v1/metrics"): {"admin", "reader"},
     ("POST", "/v1/forecasts"): {"admin", "reader"},
     ("GET", "/v1/caller"): {"admin", "reader", "enroller"},
     ("POST", "/v1/tokens"): {"admin"},
@@ -15,7 +17,8 @@ ALLOWED = {
     ("DELETE", "/v1/studies/{name}"): {"admin"},
 }
 OPEN = {("GET", path) for path in ("/v1/catalogue", "/v1/studies/{name}", "/healthz", "/readyz", "/metrics")}
-OPEN |= {("POST", "/v1/studies/{name}/reports")}
+OPEN |= {("GET", "/v1/budget"), ("GET", "/v1/studies/{name}/cells/{cell}")}
+OPEN |= {("POST", "/v1/studies/{name}/reports"), ("POST", "/v1/studies/{name}/starts")}
 
 
 def issue(api, role="reader"):

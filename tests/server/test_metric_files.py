@@ -62,16 +62,6 @@ def test_applying_is_idempotent_and_all_or_nothing(each_api):
     assert api.anyone.get("/v1/budget").json()["budgets"][0]["yearly_epsilon"] == 8000
 
 
-def test_only_the_admin_applies(api):
-    token = api.admin.post("/v1/tokens").json()["token"]
-    api.apply({"m": WEEKLY})
-    reader = {"Authorization": f"Bearer {token}"}
-    file = api.anyone.get("/v1/metrics", headers=reader).raise_for_status().json()
-    assert api.anyone.put("/v1/metrics", json=file, headers=reader).status_code == 403
-    assert api.anyone.put("/v1/metrics", json=file).status_code == 401
-    assert api.anyone.get("/v1/metrics").status_code == 401
-
-
 def test_new_bounds_wait_for_the_next_period_and_a_title_does_not(api, clock):
     api.apply({"m": WEEKLY})
     clock.skip(weeks=1)

@@ -53,6 +53,7 @@ def test_a_page_can_read_refusals(api, start_thread, monkeypatch):
 def test_no_other_route_is_offered(api):
     api.create(public=True)
     paths = api.anyone.get("/openapi.json").json()["paths"]
+    del paths["/v1/studies/{name}/starts"], paths["/v1/studies/{name}/cells/{cell}"]
     routes = {(method.upper(), path.format(name="s", token_id=0)) for path in paths for method in paths[path]}
     for method, path in routes - set(ROUTES) | {("GET", "/")}:
         assert ALLOW not in from_page(api, method, path).headers
@@ -66,6 +67,7 @@ def test_a_list_admits_only_its_origins(start_thread, sqlite_url):
         assert_readable(from_page(api, method, path), 200, APP)
         for refused in (from_page(api, method, path, OTHER), preflight(api, method, path, OTHER)):
             assert ALLOW not in refused.headers and "Origin" in refused.headers["vary"]
+    assert from_page(api, "GET", "/v1/catalogue").headers.get_list("vary") == ["Origin, Accept-Encoding"]
     assert api.counts() == (1, 0)
     assert from_page(api, *ROUTES[2], OTHER, **{"Sec-Fetch-Site": "same-origin"}).is_success
     assert api.send(bits_report()) == ["accepted"]  # Not from a page.

@@ -41,10 +41,17 @@ def test_the_catalogue_is_every_study_and_the_same_for_everyone(api):
 def test_the_catalogue_is_compressed_for_those_who_ask(api):
     api.create()
     codings = {"identity": None, "gzip;q=0.0, br": None, "br, gzip": "gzip", "gzip; q=0.05": "gzip"}
+    codings |= {"GZip": "gzip", "gzip;Q=0": None}
     for asked, given in codings.items():
         reply = api.anyone.get("/v1/catalogue", headers={"Accept-Encoding": asked})
         assert (reply.headers.get("content-encoding"), reply.headers["vary"]) == (given, "Accept-Encoding")
         assert reply.json()["studies"] == [api.study()]
+
+
+def test_no_cache_keeps_a_refusal(api):
+    for path in ("/v1/studies/s", "/v1/studies/s/cells/2030-01-07", "/v1/studies/s/estimate"):
+        reply = api.anyone.get(path)
+        assert (reply.status_code, reply.headers["cache-control"]) == (404, "no-store")
 
 
 def test_reads_leave_the_database_alone(ageless, api):
@@ -147,7 +154,7 @@ def test_a_broken_study_spares_the_others(api, clock, monkeypatch):
     monkeypatch.setattr(rounds, "choose", lambda *_: math.sqrt(-1))
     api.create()
     api.create(name="stuck", round1_deadline=clock.later(hours=1))
-    api.sql("INSERT INTO studies VALUES (99, 'newer', '{}', '{}', 'measuring', NULL, 0)")
+    api.sql("INSERT INTO studies VALUES (99, 'newer', '{}', '{}', 'measuring', NULL, 0, NULL, 0)")
     clock.skip(hours=1)
     assert [api.anyone.get(f"/v1/studies/{name}").status_code for name in ("stuck", "newer")] == [500, 500]
     assert shown(api)["state"] == "locating"
@@ -157,7 +164,7 @@ def test_unknown_names_are_not_kept(ageless, api, monkeypatch):
     take_snapshot, kept = study_cache.take_snapshot, set()
 
     def watch(database, last, now):
-        kept.update(last.pages)
+        kept.update(last.by_name)
         return take_snapshot(database, last, now)
 
     monkeypatch.setattr(study_cache, "take_snapshot", watch)

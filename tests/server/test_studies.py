@@ -1,5 +1,6 @@
 import pytest
 
+from hushmean_server import documents
 from tests.support.builders import PAPER, bits_report, spec_json, value_report
 
 
@@ -114,14 +115,34 @@ def test_reports_land_while_the_broadcast_is_being_chosen(api, monkeypatch):
 
 
 def test_reports_land_while_an_estimate_is_being_worked_out(api, monkeypatch):
-    from hushmean_server.routes import estimates
-
-    estimate, during = estimates.estimate, []
+    estimate, during = documents.estimate, []
     monkeypatch.setattr(
-        estimates,
+        documents,
         "estimate",
         lambda *given: during.extend(api.send(bits_report(), name="busy")) or estimate(*given),
     )
     api.create(name="busy", **PAPER)
     api.estimate("busy")
     assert during == ["accepted"]
+
+
+def test_a_deleted_studys_name_draws_a_warning(each_api):
+    assert each_api.create()["warnings"] == []
+    each_api.admin.delete("/v1/studies/s").raise_for_status()
+    created = each_api.create()
+    [caution] = created["cautions"]
+    assert (caution["code"], created["warnings"]) == ("reused_name", [caution["message"]])
+
+
+def test_months_that_open_at_a_midnight_east_of_utc_draw_a_warning(api):
+    openings = {
+        "2030-03-01T00:00:00+01:00": ["local_midnight"],
+        "2030-02-28T15:00:00Z": ["local_midnight"],
+        "2030-03-01T00:00:00Z": [],
+        "2030-03-01T00:00:00-08:00": [],
+        "2030-01-31T00:00:00Z": [],
+        "2030-03-15T00:00:00+01:00": [],
+    }
+    for number, (opens_at, codes) in enumerate(openings.items()):
+        created = api.create(name=f"s{number}", period="month", periods=3, opens_at=opens_at)
+        assert [each["code"] for each in created["cautions"]] == codes

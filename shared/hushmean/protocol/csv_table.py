@@ -51,8 +51,6 @@ def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _keep_text(cell: object) -> object:
-    if isinstance(cell, bool):
-        return str(cell).lower()
     if not isinstance(cell, str):
         return cell
     text = printable(cell)
