@@ -6,6 +6,7 @@ from hushmean_client.client import Client
 from hushmean_client.device.budget import PeriodCap
 from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.outcome import Outcome
+from hushmean_client.private.preview import MetricPreview, Preview
 from hushmean_client.storage.file import StateError
 
 __all__ = [
@@ -14,8 +15,10 @@ __all__ = [
     "HushmeanError",
     "InputError",
     "LedgerEntry",
+    "MetricPreview",
     "MismatchError",
     "Outcome",
     "PeriodCap",
+    "Preview",
     "StateError",
 ]

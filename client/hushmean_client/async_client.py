@@ -1,6 +1,8 @@
 """The asyncio client. State work runs in threads, so that the disk never holds up the event loop."""
 
+import math
 import os
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -9,12 +11,13 @@ from typing import TYPE_CHECKING, Self
 import httpx
 
 from hushmean_client.base_client import BaseClient
-from hushmean_client.device.budget import Budget, PeriodCap
-from hushmean_client.device.device import Clock, Device
+from hushmean_client.device.budget import DEFAULT_MAX_EPSILON, Budget, PeriodCap
+from hushmean_client.device.device import Clock
 from hushmean_client.device.ledger import LedgerEntry, total_spent
 from hushmean_client.log import logger
 from hushmean_client.outcome import Outcome
 from hushmean_client.private.observations import Columns, Numbers
+from hushmean_client.private.preview import Preview
 from hushmean_client.sync.steps import Enrolment, Pause, Result, Steps, advance
 from hushmean_client.sync.uploader import Schedule
 from hushmean_client.threads import in_thread
@@ -24,6 +27,8 @@ from hushmean_client.transport.link import AsyncLink, Request
 if TYPE_CHECKING:
     import asyncio
 
+    from hushmean.metrics.file import MetricsSource
+
 
 class AsyncClient(BaseClient):
     """`Client`, with coroutines. `enrolment` stays a plain function, and is called in a thread."""
@@ -32,8 +37,9 @@ class AsyncClient(BaseClient):
         self,
         url: str,
         state: str | os.PathLike[str] = "hushmean.db",
-        max_epsilon: float = 4.0,
+        max_epsilon: float = DEFAULT_MAX_EPSILON,
         *,
+        metrics: "MetricsSource | None" = None,
         max_study_epsilon: float | None = None,
         period_cap: PeriodCap | None = None,
         enrolment: Enrolment | None = None,
@@ -44,8 +50,16 @@ class AsyncClient(BaseClient):
         clock: Clock | None = None,
     ) -> None:
         self._link = AsyncLink(url, http, headers, timeout, allow_insecure_http)
-        super().__init__(Device(state, Budget(max_epsilon, max_study_epsilon, period_cap), clock), enrolment)
+        budget = Budget.of(max_epsilon, max_study_epsilon, period_cap, has_file=metrics is not None)
+        super().__init__(state, budget, clock, enrolment, metrics)
         self._uploader: asyncio.Task[None] | None = None
+        self._woken: asyncio.Event | None = None
+
+    async def track(self, event: str, value: float | str | None = None, *, group: str | None = None) -> None:
+        await in_thread(self._need_tracker().track, event, value, group)
+
+    async def preview(self) -> Preview:
+        return await in_thread(self._need_tracker().preview)
 
     async def record(
         self,
@@ -57,7 +71,7 @@ class AsyncClient(BaseClient):
         group: str | None = None,
         at: float | None = None,
     ) -> None:
-        await in_thread(self._device.record, study, value, x, covariance, group, at)
+        await in_thread(self._record, study, value, x, covariance, group, at)
 
     async def sync(self, study: str) -> Outcome:
         return await self._run(self._sync(study))
@@ -88,22 +102,27 @@ class AsyncClient(BaseClient):
         await in_thread(self._device.database.release)
 
     def start_uploader(self, interval: float = 300.0) -> None:
-        """Sync every recorded study from a task on the running loop, until `aclose` or the loop ends."""
+        """Run `sync_all` from a task on the running loop, until `aclose` or the loop ends."""
         import asyncio
 
         loop = asyncio.get_running_loop()
         if not self._uploader or self._uploader.done() or self._uploader.get_loop() is not loop:
             schedule = Schedule(interval)
             self._stop_uploader()
-            self._uploader = loop.create_task(self._upload(schedule))
+            self._woken = asyncio.Event()
+            self._uploader = loop.create_task(self._upload(schedule, self._woken))
 
     async def aclose(self) -> None:
         import asyncio
 
-        uploader = self._stop_uploader()
-        if uploader and uploader.get_loop() is asyncio.get_running_loop():
-            await asyncio.wait([uploader])
-        await in_thread(self._device.close)
+        deadline, uploader = time.monotonic() + self._link.timeout, self._stop_uploader()
+        try:
+            if uploader and uploader.get_loop() is asyncio.get_running_loop():
+                await asyncio.wait([uploader])
+            if self._tracker:
+                await self._run(self._send_last(), deadline)
+        finally:
+            await in_thread(self._device.close)
 
     async def __aenter__(self) -> Self:
         return self
@@ -111,28 +130,35 @@ class AsyncClient(BaseClient):
     async def __aexit__(self, *_: object) -> None:
         await self.aclose()
 
-    async def _run(self, steps: Steps[Result]) -> Result:
+    def _wake_uploader(self) -> None:
+        if (uploader := self._uploader) and self._woken:
+            with suppress(RuntimeError):  # Its loop has closed.
+                uploader.get_loop().call_soon_threadsafe(self._woken.set)
+
+    async def _run(self, steps: Steps[Result], deadline: float = math.inf) -> Result:
         import asyncio
 
         step = await in_thread(advance, steps, None)
         while isinstance(step, Request | Pause):
             reply = await (
-                self._link.send(step) if isinstance(step, Request) else asyncio.sleep(step.seconds)
+                self._link.send(step, deadline) if isinstance(step, Request) else asyncio.sleep(step.seconds)
             )
             step = await in_thread(advance, steps, reply)
         return step
 
-    async def _upload(self, schedule: Schedule) -> None:
+    async def _upload(self, schedule: Schedule, woken: "asyncio.Event") -> None:
         import asyncio
 
         while True:
+            woken.clear()
             try:
-                if schedule.is_due(studies := await in_thread(self._device.list_studies)):
-                    schedule.note(studies, (await self._run(self._sync_all(schedule.gap))).values())
+                await self._run(self._upload_while_due(schedule))
             except Exception as error:
                 logger.warning("the uploader will try again: %s", error)
                 schedule.note((), ())
-            await asyncio.sleep(schedule.pause())
+            with suppress(TimeoutError):
+                async with asyncio.timeout(schedule.pause()):
+                    await woken.wait()
 
     def _stop_uploader(self) -> "asyncio.Task[None] | None":
         uploader, self._uploader = self._uploader, None

@@ -6,11 +6,19 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
 from numbers import Real
+from typing import Self
 
 from hushmean.errors import InputError
 from hushmean.mechanisms.composition import exact
 from hushmean_client.device import charge_dates, ledger
 from hushmean_client.device.ledger import LedgerEntry, total_spent
+
+
+class _Default(float):
+    """Told from the same number that an app has set."""
+
+
+DEFAULT_MAX_EPSILON: float = _Default(4)
 
 
 @dataclass(frozen=True)
@@ -28,12 +36,17 @@ class PeriodCap:
 
 @dataclass(frozen=True)
 class Budget:
-    total: float
+    total: float | None
+    """None leaves it to the budget in the app's file of metrics."""
     per_study: float | None
     per_period: PeriodCap | None
 
+    @classmethod
+    def of(cls, total: float, per_study: float | None, per_period: PeriodCap | None, has_file: bool) -> Self:
+        _check_cap("max_epsilon", total)
+        return cls(None if has_file and total is DEFAULT_MAX_EPSILON else total, per_study, per_period)
+
     def __post_init__(self) -> None:
-        _check_cap("max_epsilon", self.total)
         if self.per_study is not None:
             _check_cap("max_study_epsilon", self.per_study)
         if not isinstance(self.per_period, PeriodCap | None):
@@ -65,7 +78,7 @@ class Budget:
 
         `own` are the study's earlier charges, and `held` is set aside for other studies.
         """
-        caps = [("max_epsilon", self.total, entries)]
+        caps = [] if self.total is None else [("max_epsilon", self.total, entries)]
         if self.per_study is not None:
             caps.append(("max_study_epsilon", self.per_study, own))
         if cap := self.per_period:
@@ -74,7 +87,7 @@ class Budget:
             left = exact(limit) - total_spent(counted)
             if cost > left:
                 return f"the study needs ε = {float(cost):g}, and {name} leaves {max(float(left), 0):g}"
-        if held and cost + held > exact(self.total) - total_spent(entries):
+        if held and self.total is not None and cost + held > exact(self.total) - total_spent(entries):
             return f"max_epsilon cannot cover every study, and ε = {float(held):g} is held for others"
         return None
 

@@ -11,7 +11,7 @@ import numpy as np
 from hushmean.errors import InputError
 from hushmean.schema.limits import check_name
 from hushmean.summaries.shape import Shape
-from hushmean_client.device import ledger
+from hushmean_client.device import cells, ledger
 from hushmean_client.device.budget import Budget
 from hushmean_client.device.ledger import LedgerEntry
 from hushmean_client.log import logger
@@ -60,7 +60,7 @@ class Device:
         at: float | None,
     ) -> None:
         check_name(study)
-        now = self._date_observation()
+        now = self.date_observation()
         if (
             (x is None and covariance is None and at is None and (group is None or type(group) is str))
             and (single := read_single(value)) is not None
@@ -76,7 +76,7 @@ class Device:
         check_name(study)
         if self.database.defer(lambda: self.forget(study)):
             return False
-        self.database.update("DELETE FROM summaries WHERE study = ?", (study,))
+        self.database.transact(_forget, study)
         return self._finish_erasure()
 
     def opt_out(self) -> bool:
@@ -105,7 +105,7 @@ class Device:
         """In this device's own random order, so that no study is the last in line on every device."""
         return self.database.transact(_list_studies)
 
-    def _date_observation(self) -> float:
+    def date_observation(self) -> float:
         """A failing clock loses no observation, and shows at `sync`. Time 0 is in no series' period."""
         try:
             return self.now().timestamp()
@@ -131,11 +131,18 @@ def is_opted_out(connection: sqlite3.Connection) -> bool:
     return connection.execute("SELECT opted_out FROM device").fetchall() != [(0,)]
 
 
+def _forget(connection: sqlite3.Connection, name: str) -> None:
+    connection.execute("DELETE FROM summaries WHERE study = ?", (name,))
+    # A metric's cells still report, as for a user with no event: silence would show that this was called.
+    connection.execute("UPDATE collected SET count = 0, value = NULL WHERE metric = ?", (name,))
+
+
 def _opt_out(connection: sqlite3.Connection) -> None:
     connection.execute("UPDATE device SET opted_out = 1")
     connection.execute("DELETE FROM summaries")
     connection.execute("DELETE FROM retries")
     ledger.withdraw_unsent(connection)
+    cells.erase_all(connection)
 
 
 def _list_studies(connection: sqlite3.Connection) -> list[str]:

@@ -1,4 +1,4 @@
-"""Checking what an app passes to `record`. No message here quotes a value."""
+"""Checking what an app passes to `record` and `track`. No message here quotes a value."""
 
 import secrets
 import unicodedata
@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
-from numbers import Real
+from fractions import Fraction
+from numbers import Rational, Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -73,6 +74,17 @@ def read_single(value: object) -> float | str | None:
     if isinstance(value, float | int) and -LARGEST_NUMBER <= value <= LARGEST_NUMBER:
         return float(value)
     return float(value) if isinstance(value, np.bool_) else None
+
+
+def read_tracked(value: object) -> float | str | None:
+    """An event's value. A number too large to hold is outside any bounds, and is cut down."""
+    if (single := read_single(value)) is not None or value is None:
+        return single
+    if isinstance(value, Real | Decimal) and _is_number(type(value)):
+        with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+            ratio = Fraction(value if isinstance(value, Rational | Decimal) else float(value))
+            return float(max(-Fraction(LARGEST_NUMBER), min(ratio, Fraction(LARGEST_NUMBER))))
+    raise InputError("an event's value must be one finite number, a boolean or a label, or be left out")
 
 
 def _read_labels(value: Any) -> list[str] | None:

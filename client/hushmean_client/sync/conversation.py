@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from hushmean.protocol.broadcast import Study
 from hushmean.schema.limits import check_name, printable
+from hushmean_client.device.cells import Cell
 from hushmean_client.device.device import Device
 from hushmean_client.log import logger
 from hushmean_client.outcome import Outcome, Verdict
@@ -26,6 +27,8 @@ class Sweep:
     """The ε of each study that the server has described."""
     held: Fraction = Fraction(0)
     """The ε that the studies so far are still to spend. Without it, the first to open would take all."""
+    cells: dict[str, list[Cell]] | None = None
+    """By metric, those that need the server. None if the user has opted out."""
     backed_off: Verdict | None = None
     """Retry-After speaks for the whole server."""
 
@@ -45,9 +48,7 @@ class Conversation(ABC):
         return verdict.reason if verdict else None
 
     def sync(self, name: str) -> Steps[Verdict]:
-        check_name(name)
-        self._begin()
-        return (yield from self._sync(name, Sweep()))
+        return self._sync(check_name(name), Sweep(), alone=True)
 
     def sync_all(self, gap: Callable[[], float] | None = None) -> Steps[dict[str, Verdict]]:
         """`gap` gives the seconds to leave after a report, so that a device's reports are no one burst.
@@ -56,10 +57,9 @@ class Conversation(ABC):
         """
         if self._database.is_interrupted:
             return {}
-        self._begin()
         sweep, damage, last = Sweep(Catalogue()), None, None
         verdicts: dict[str, Verdict] = {}
-        for name in self._list_names():
+        for name in self._begin(sweep):
             if gap:
                 yield Pause(gap() if last and last.outcome is Outcome.SENT else 0.0)
             if self._database.is_closed:
@@ -73,22 +73,17 @@ class Conversation(ABC):
         return verdicts
 
     @abstractmethod
-    def _list_names(self) -> list[str]: ...
+    def _begin(self, sweep: Sweep) -> list[str]:
+        """Do what a sync needs done once, and name the turns of a whole one."""
 
     @abstractmethod
     def _take_turn(self, name: str, sweep: Sweep) -> Steps[Verdict]: ...
 
-    @abstractmethod
-    def _tidy(self) -> None:
-        """What is done once, as a sync begins."""
-
-    def _begin(self) -> None:
-        if not self._database.is_interrupted:
-            self._tidy()
-
-    def _sync(self, name: str, sweep: Sweep) -> Steps[Verdict]:
+    def _sync(self, name: str, sweep: Sweep, *, alone: bool = False) -> Steps[Verdict]:
         was_closed = self._database.is_closed
         try:
+            if alone:
+                self._begin(sweep)
             verdict = yield from self._take_turn(name, sweep)
         except StateError as error:
             # Nothing is wrong with the file if this sync interrupted a call, or `close` interrupted it.

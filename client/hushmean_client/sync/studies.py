@@ -21,11 +21,9 @@ class StudyConversation(Conversation):
         super().__init__(device)
         self._respondent, self._enrolment = Respondent(device), enrolment
 
-    def _list_names(self) -> list[str]:
-        return self._device.list_studies()
-
-    def _tidy(self) -> None:
+    def _begin(self, sweep: Sweep) -> list[str]:
         self._device.review_charges()
+        return self._device.list_studies() if sweep.catalogue else []
 
     def _take_turn(self, name: str, sweep: Sweep) -> Steps[Verdict]:
         verdict = yield from self._go_on(name, sweep, again=True)

@@ -3,6 +3,7 @@
 import contextvars
 import copy
 import encodings.idna  # noqa: F401  # Or the first connection would import it, unguarded against a fork.
+import math
 import queue
 import time
 from collections.abc import Mapping
@@ -55,6 +56,9 @@ class Reply:
     """Whether no connection was made, so that the server cannot have seen the request."""
 
 
+_OUT_OF_TIME = Reply(failure="the client closed before there was time to send this", never_left=True)
+
+
 class TrustedHttp(httpx.Client):
     """For a server that will not trickle, such as a replay's on loopback. No thread watches its requests."""
 
@@ -86,6 +90,10 @@ class _Link(Generic[Http]):
     def _tls(self) -> "ssl.SSLContext":
         return httpx.create_ssl_context(trust_env=not is_loopback(self._url.host))
 
+    def _allow(self, latest: float) -> float:
+        """The seconds that a request may take, if it must end by `latest` on the monotonic clock."""
+        return min(self.timeout, latest - time.monotonic())
+
     def _http(self) -> Http:
         """A client for one request, so that no cookie or socket of ours outlives it, its loop or a fork."""
         if self._borrowed is None:
@@ -115,10 +123,12 @@ class _Link(Generic[Http]):
 class SyncLink(_Link[httpx.Client]):
     _http_type = httpx.Client
 
-    def send(self, request: Request) -> Reply:
+    def send(self, request: Request, latest: float = math.inf) -> Reply:
         """httpx times each read alone, which a trickle outlasts. A thread lets the whole be timed."""
         results: queue.SimpleQueue[Reply | BaseException] = queue.SimpleQueue()
-        deadline = time.monotonic() + self.timeout
+        if (seconds := self._allow(latest)) <= 0:
+            return _OUT_OF_TIME
+        deadline = time.monotonic() + seconds
 
         def work() -> None:
             try:
@@ -131,7 +141,7 @@ class SyncLink(_Link[httpx.Client]):
         if is_trusted or not start_thread(lambda: context.run(work), "hushmean-request"):
             work()
         try:
-            result = results.get(timeout=self.timeout)
+            result = results.get(timeout=seconds)
         except queue.Empty:
             result = TimeoutError()
         if isinstance(result, Exception):
@@ -158,11 +168,13 @@ class SyncLink(_Link[httpx.Client]):
 class AsyncLink(_Link[httpx.AsyncClient]):
     _http_type = httpx.AsyncClient
 
-    async def send(self, request: Request) -> Reply:
+    async def send(self, request: Request, latest: float = math.inf) -> Reply:
         import asyncio  # Slow to import, and most apps never need it.
 
+        if (seconds := self._allow(latest)) <= 0:
+            return _OUT_OF_TIME
         try:
-            async with asyncio.timeout(self.timeout):
+            async with asyncio.timeout(seconds):
                 return await self._exchange(request)
         except Exception as error:
             return _failed(error)

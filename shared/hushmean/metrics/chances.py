@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from hushmean.metrics.declaration import MetricsFile
@@ -10,7 +11,8 @@ from hushmean.schema.calendar import Span, first_day
 from hushmean.schema.metric import CERTAIN
 
 
-def list_cells(span: Span, per: Span, day: date) -> list[date]:
+@lru_cache(maxsize=256)
+def list_cells(span: Span, per: Span, day: date) -> tuple[date, ...]:
     """The cells that begin in the stretch that holds `day`."""
     begins, ends = first_day(per, day), first_day(per, day, 1)
     cells, cell = [], first_day(span, begins)
@@ -18,7 +20,7 @@ def list_cells(span: Span, per: Span, day: date) -> list[date]:
         if cell >= begins:
             cells.append(cell)
         cell = first_day(span, cell, 1)
-    return cells
+    return tuple(cells)
 
 
 def find_chances(file: MetricsFile, day: date) -> dict[str, int]:
