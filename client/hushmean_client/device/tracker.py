@@ -45,7 +45,9 @@ class Tracker:
             if each.definition.groups:
                 self._groups.setdefault(each.definition.start, []).append(each)
         self._plans = {
-            (event, kind): self._plan(event, kind) for event in self._by_event for kind in (float, str, NoneType)
+            (event, kind): self._plan(event, kind)
+            for event in self._by_event
+            for kind in (float, str, NoneType)
         }
         self._events = tuple(map(repr, self._by_event))
         self._prepared: dict[tuple[str, str | None], tuple[float, int]] = {}
