@@ -4,7 +4,6 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 
 import click
 from pydantic import ValidationError
@@ -21,7 +20,7 @@ COMMANDS = {
     "generate": "Print that file as JSON, or as a typed module for the web.",
     "serve": "Run the server and its dashboard.",
     "study": "Create, list, show, advance, close or delete studies.",
-    "estimate": "Print a study's estimates.",
+    "estimate": "Print the estimates of a metric or a study.",
     "token": "Make, list and revoke access tokens.",
     "backup": "Copy a live SQLite database.",
     "restore": "Put a backup in a SQLite database's place.",
@@ -32,7 +31,6 @@ COMMANDS = {
     "audit": "Measure the privacy loss of the device code.",
     "reproduce": "Rerun the paper's experiments.",
 }
-COMMANDS = {name: text for name, text in COMMANDS.items() if find_spec(f"hushmean_cli.commands.{name}")}
 
 
 class LazyGroup(SuggestingGroup):
@@ -60,6 +58,7 @@ def cli() -> None:
     \b
     Examples:
       hushmean demo
+      hushmean init && hushmean check --users 50000
       hushmean plan --epsilon 1 --bounds 0 24 --spread 1.5 --users 20000
       hushmean serve
     """

@@ -33,3 +33,7 @@ def find_close(typed: str, names: Iterable[str]) -> str | None:
     close = difflib.get_close_matches(typed.lower(), spellings, n=1)
     close = close or [name for name in spellings if typed and name.startswith(typed.lower())]
     return spellings[close[0]] if close else None
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -132,6 +132,7 @@ COUNT, BOUGHT = {"per_user": "count", "bounds": [0, 9]}, {"per_user": "any", "ev
         ([BOUGHT, COUNT | {"start": "buy"}], ["public_event"]),
         ([{"steps": ["see", "buy"]}, COUNT | {"start": "buy"}], ["public_event"]),
         ([COUNT, BOUGHT | {"start": "Launch"}], ["alike_events"]),
+        ([BOUGHT | {"event": "buy "}], ["stray_space"]),
         ([], ["no_metrics"]),
     ],
 )

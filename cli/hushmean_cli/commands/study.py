@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from hushmean.protocol.admin import CreatedStudy, Demand, StudyPage
+from hushmean.protocol.admin import Demand, StudyPage
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean_cli.arguments.mistakes import SuggestingGroup
@@ -61,10 +61,11 @@ def create(analyst: Analyst, as_json: bool, **options: Any) -> None:
         raise click.UsageError("a series needs both --period and --periods, as in --period week --periods 12")
     if fields.get("kind") == "categories" and "categories" not in fields:
         raise click.UsageError("--kind categories needs a --category for each label")
-    study, demand = analyst.create_study(StudySpec.model_validate(fields)), analyst.get_demand()
-    _print_study(CreatedStudy(**dict(study), demand=demand), as_json)
+    created = analyst.submit_study(StudySpec.model_validate(fields))
+    _print_study(created, as_json)
     if not as_json:
-        _print_demand(demand)
+        _print_demand(created.demand)
+        print_warnings(created.warnings)
 
 
 @command.command(name="list")

@@ -2,6 +2,7 @@
 
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.metric import Definition
+from hushmean.wording import count_of
 
 _UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 _VALUES = {
@@ -44,4 +45,4 @@ def _describe_window(window: int | str | None) -> str:
     if not window:
         return ", at that moment"
     unit, count = next((unit, window // length) for unit, length in _UNITS if window % length == 0)
-    return f", within {count:,} {unit}{'s' * (count > 1)}"
+    return f", within {count_of(count, unit)}"

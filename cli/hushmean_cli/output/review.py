@@ -6,7 +6,7 @@ import click
 
 from hushmean.simulation.outlook import SPREADS_IN_BOUNDS
 from hushmean.simulation.review import MetricReview, Review
-from hushmean.wording import rounded
+from hushmean.wording import count_of, rounded
 from hushmean_cli.output.metric_words import describe_metric, write_chance
 from hushmean_cli.output.tables import Row
 from hushmean_cli.output.terminal import print_tables, print_warnings
@@ -16,13 +16,13 @@ _WIDTH = 100
 
 
 def print_review(review: Review, name: str) -> None:
-    budget, count = review.budget, len(review.metrics)
-    click.echo(f"{name} is valid, with {count} metric{'s' * (count != 1)}.")
+    budget = review.budget
+    click.echo(f"{name} is valid, with {count_of(len(review.metrics), 'metric')}.")
     _print_list(
         "Metrics",
         [f"{name}: {describe_metric(each.definition, each.spec)}" for name, each in review.metrics.items()],
     )
-    reports = f"{budget.reports:,} report{'s' * (budget.reports > 1)}"
+    reports = count_of(budget.reports, "report")
     _print_list(
         "Budget",
         [

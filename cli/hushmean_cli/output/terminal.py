@@ -7,6 +7,7 @@ import click
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import EstimateDocument, GroupCount
 from hushmean.schema.limits import check_level, printable
+from hushmean.wording import count_of
 from hushmean_cli.output.sentences import list_notes, list_verdicts
 from hushmean_cli.output.tables import Row, Tables
 
@@ -73,12 +74,12 @@ def _count(document: EstimateDocument, spec: StudySpec | None) -> str:
     reports = document.reports
     if document.started is not None:
         heard = "" if document.heard is None else f" ({document.heard:.0%} heard)"
-        return f"{document.started:,} starts and {reports.round2:,} reports{heard}"
+        return f"{count_of(document.started, 'start')} and {count_of(reports.round2, 'report')}{heard}"
     if spec and spec.rules.rounds == 1:
         return f"{reports.round2:,} reports"
     return f"{reports.round1:,} reports in round 1 and {reports.round2:,} in round 2"
 
 
 def _count_arm(arm: GroupCount) -> str:
-    starts = "" if arm.started is None else f"{arm.started:,} starts and "
-    return f"{printable(arm.group)} has {starts}{arm.reports:,} reports"
+    starts = "" if arm.started is None else f"{count_of(arm.started, 'start')} and "
+    return f"{printable(arm.group)} has {starts}{count_of(arm.reports, 'report')}"

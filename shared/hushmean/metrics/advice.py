@@ -106,6 +106,13 @@ def _check_file(file: MetricsFile) -> Iterator[tuple[str, str]]:
         yield "no_metrics", "The file declares no metric. Add one under a heading such as [metrics.sessions]."
     if (epsilon := file.budget.epsilon) > _WEAK_EPSILON:
         yield "weak_privacy", f"At ε = {epsilon:g}, a report hides very little. From 1 to 4 is usual."
+    for name, metric in file.metrics.items():
+        for label in (metric.start, metric.event or "", *(metric.steps or ()), *(metric.groups or ())):
+            if label != " ".join(label.split()):
+                yield (
+                    "stray_space",
+                    f'{name}: "{label}" holds an odd space, which the app would have to match.',
+                )
     spellings = defaultdict[str, dict[str, None]](dict)
     for metric in file.metrics.values():
         for event in (metric.start, *list_events(metric)):

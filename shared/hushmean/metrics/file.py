@@ -47,7 +47,7 @@ def load_metrics(source: MetricsSource) -> MetricsFile:
         raise MetricsError("metrics must be a file's path, not its text; for text, pass tomllib.loads(text)")
     text = _decode(_read(name), name)
     try:
-        if text.lstrip().startswith("{"):
+        if text.lstrip().startswith("{") or name.endswith(".json"):
             return _validate(_parse_json(text, name), name)
         return _validate(_parse_toml(text, name), name, text)
     except RecursionError:

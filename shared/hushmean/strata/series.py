@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from hushmean.inference.finding import Finding, figures
-from hushmean.inference.fit import combine
+from hushmean.inference.fit import Band, combine, normal_reach
 from hushmean.inference.reading import Reading
 from hushmean.schema.estimate import Estimate, Figure
+from hushmean.strata.arms import allow_for
 from hushmean.strata.groups import read_groups
 from hushmean.strata.parts import read_part
 from hushmean.strata.provisional import STILL_FILLING
@@ -52,7 +53,9 @@ def link_periods(
             earlier = by_name[finding.estimate.name]
             change = earlier.get(period - 1) and combine([finding.own, earlier[period - 1].own], [1, -1])
             earlier[period] = finding
-            marked = finding.marked(period=period, change=change and Figure(**figures(change)))
+            marked = finding.marked(
+                period=period, change=change and Figure(**figures(_allow_for_both(change)))
+            )
             estimates.append(marked.estimate)
     return estimates, [_fit_slope(series) for series in by_name.values() if len(series) > 1]
 
@@ -72,4 +75,11 @@ def _fit_slope(series: dict[int, Finding]) -> Estimate:
         [each.unshrunk or each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist()
     )
     first = next(iter(series.values())).estimate
-    return Estimate(name=first.name, group=first.group, std_error=band.std_error, **figures(band))
+    return Estimate(
+        name=first.name, group=first.group, std_error=band.std_error, **figures(_allow_for_both(band))
+    )
+
+
+def _allow_for_both(band: Band) -> Band:
+    """Either a change or the slope is taken to show a move, so their intervals hold together at the level."""
+    return band.stretched(normal_reach(allow_for(2, band.level)) / normal_reach(band.level))
