@@ -25,7 +25,7 @@ def audit(*case):
 def test_the_product_passes_and_the_audit_has_power(case):
     finding = run_case(case, 1.0, 30_000, SeededSource(0))
     assert finding.passed
-    assert finding.lower_bound > (0.6 if case.method == "adaptive" else 0.05) * finding.claimed
+    assert finding.lower_bound > (0.05 if case.method == "paper" else 0.6) * finding.claimed
 
 
 @pytest.mark.parametrize("method", ["adaptive", "paper"])

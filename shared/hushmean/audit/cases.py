@@ -15,6 +15,8 @@ from hushmean.mechanisms.randomness import Source, SystemSource
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.device import encode, list_questions, round_cost, sample_answers
 from hushmean.methods.questions import ProjectionQuestion, Question
+from hushmean.metrics.declaration import Metric
+from hushmean.metrics.layouts import ask_first
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.simulation import collect_tallies
@@ -35,10 +37,17 @@ _KINDS: dict[str, dict[str, Any]] = {
     "categories": {"kind": "categories", "bounds": None, "categories": list("abcdefgh")},
     "series": {"period": "week", "periods": 2, "opens_at": "2030-01-01T00:00:00Z"},
 }
+_METRICS: dict[str, dict[str, Any]] = {
+    "mean": {"per_user": "sum", "bounds": (-20, 20)},
+    "percentiles": {"per_user": "random", "bounds": (-20, 20), "percentiles": [50, 90]},
+    "share": {"per_user": "any", "event": "purchase"},
+    "categories": {"per_user": "last", "categories": list("abcdefgh")},
+    "funnel": {"steps": ["cart", "purchase"]},
+}
 _PAPER_KINDS = ("mean", "vector", "regression", "groups", "curve")
 _ONE_ROUND_KINDS = ("share", "categories")
 _NOISES = ("laplace", "bounded")
-_MOST_PAIRS = 3
+_MOST_PAIRS = 6
 _FAR = 1e6
 _USERS = 20_000
 
@@ -64,17 +73,18 @@ class Finding:
 
 def list_cases() -> list[Case]:
     cases = (Case(*choice) for choice in product(_METHODS, _KINDS, _NOISES, (1, 2)))
-    return [
+    studies = [
         case
         for case in cases
         if (case.method != "paper" or case.kind in _PAPER_KINDS)
         and (case.round == 2 or case.kind not in _ONE_ROUND_KINDS)
     ]
+    return [*studies, *(Case("metric", kind, "its own", 2) for kind in _METRICS)]
 
 
 def list_web_cases() -> list[Case]:
     """The web SDK refuses a regression."""
-    return [case for case in list_cases() if case.kind != "regression"]
+    return [case for case in list_cases() if case.kind != "regression" and case.method != "metric"]
 
 
 def run_case(case: Case, epsilon: float, samples: int, source: Source | None = None) -> Finding:
@@ -91,10 +101,11 @@ def _attack(
 ) -> Finding:
     study = prepare_study(case, epsilon)
     questions = list_questions(study, case.round)
-    # Far outside the bounds, so that a missing projection shows. A regression may also have no fit at all.
-    inputs = [-_FAR, _FAR, *([np.nan] if case.kind == "regression" else [])]
+    inputs = [-_FAR, _FAR]  # Far outside the bounds, so that a missing projection shows.
     if study.spec.rules.labels(study.spec):
         inputs = [0, 1, _FAR]  # Two labels, and one that was not declared.
+    if case.kind == "regression" or case.method == "metric":
+        inputs.append(np.nan)  # A user with no fit, or no value.
     draws = [
         (
             _pool(questions, sample(study, case.round, value, samples // 2)),
@@ -109,6 +120,9 @@ def _attack(
 
 def prepare_study(case: Case, epsilon: float) -> Study:
     """A study with the broadcast that a real server would choose."""
+    if case.method == "metric":
+        metric = Metric.model_validate({"start": "launch", "period": "week", **_METRICS[case.kind]})
+        return ask_first(metric.to_spec("audit", epsilon))
     spec = StudySpec.model_validate(
         {"name": "audit", "epsilon": epsilon, "bounds": (-20, 20), "expected_users": _USERS}
         | {"method": case.method, "noise": case.noise, **_METHODS[case.method], **_KINDS[case.kind]}
