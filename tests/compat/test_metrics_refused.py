@@ -54,8 +54,6 @@ def assert_only_the_study_is_answered(released, sdk, url):
 
 @pytest.fixture
 def metrics_api(api):
-    if "/v1/metrics" not in api.anyone.get("/openapi.json").json()["paths"]:
-        pytest.skip("the server has no route for metrics")
     api.admin.put("/v1/metrics", json=FILE).raise_for_status()
     api.create(name="plain")
     api.advance("plain")
