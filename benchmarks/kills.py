@@ -2,7 +2,8 @@
 
 Devices poll, and send reports singly and in batches, retrying until each is acknowledged. Meanwhile studies
 are created, moved through both rounds and deleted. Every study's tallies must end as exactly what was
-acknowledged, and no device may be shown a study going backwards or with two broadcasts.
+acknowledged, and no device may be shown a study going backwards or with two broadcasts. Devices also send a
+metric's starts and reports while its file keeps changing, and those must add up in the same way.
 """
 
 import itertools
@@ -24,6 +25,7 @@ from benchmarks.load import make_parser, open_database
 from benchmarks.report import Target, print_targets
 from hushmean.protocol.report import WIRE_ZERO
 from tests.support.builders import PAPER, bits_report, spec_json, value_report
+from tests.support.cells import PROMPT, answer, make_start
 from tests.support.servers import ServerProcess, wait_until
 
 DEVICES = 6
@@ -50,6 +52,7 @@ class Crowd:
         self.totals: dict[str, Counter[str]] = defaultdict(Counter)
         self.broadcasts: dict[str, set[str]] = defaultdict(set)
         self.events: Counter[str] = Counter()
+        self.tracked: Counter[str] = Counter()
         # Closing drops a study's ids, after which a retry cannot learn whether it was counted.
         self.sending: Counter[str] = Counter()
         self.retired: set[str] = set()
@@ -64,11 +67,15 @@ class Crowd:
                 study = insist(http, "GET", f"/v1/studies/{chance.choice(names)}").raise_for_status().json()
                 for each in (*studies, study):
                     self._check(each, seen)
-                self._report(http, study, chance)
+                (self._track if study["metric"] else self._report)(http, study, chance)
 
     def be_admin(self) -> None:
         http = self.server.admin
         for number in itertools.takewhile(lambda _: not self.stopping.is_set(), range(MOST_STEPS)):
+            budget, metric = {"epsilon": 1, "reports": 99, "per": "week"}, PROMPT | {"title": f"m{number}"}
+            insist(
+                http, "PUT", "/v1/metrics", {"budget": budget, "metrics": {"m": metric}}
+            ).raise_for_status()
             for name in (f"s{number}", "passing"):
                 created = insist(
                     http, "POST", "/v1/studies", spec_json(name=name, expected_users=300, **PAPER)
@@ -95,6 +102,19 @@ class Crowd:
             if study["broadcast"]:
                 self.broadcasts[name].add(json.dumps(study["broadcast"]))
         seen[name] = stage
+
+    def _track(self, http: httpx.Client, study: dict[str, Any], chance: random.Random) -> None:
+        cell, count = study["metric"]["cells"][-1]["cell"], chance.choice([1, 1, 50])
+        question = insist(http, "GET", f"/v1/studies/m/cells/{cell}").raise_for_status().json()
+        batches = {
+            "starts": [make_start(cell) for _ in range(count)],
+            "reports": answer(question, [chance.gauss(50, 5) for _ in range(count)], chance.getrandbits(32)),
+        }
+        for route, batch in batches.items():
+            reply = insist(http, "POST", f"/v1/studies/m/{route}", {route: batch}).raise_for_status()
+            assert all(result["status"] != "rejected" for result in reply.json()["results"]), reply.text
+            with self.lock:
+                self.tracked[route] += count
 
     def _report(self, http: httpx.Client, study: dict[str, Any], chance: random.Random) -> None:
         name = study["name"]
@@ -169,6 +189,7 @@ def main() -> int:
             crowd = Crowd(server.launch().wait_ready())
             kill_under_load(crowd, kills)
             wrong = sum(describe_stored(server, name) != totals for name, totals in crowd.totals.items())
+            metric = server.estimate("m")
         finally:
             server.kill()
     events, forked = crowd.events, sum(len(each) > 1 for each in crowd.broadcasts.values())
@@ -180,6 +201,13 @@ def main() -> int:
             Target("reports acknowledged", events["accepted"] + events["duplicate"], least=1),
             Target("of those, stored before a kill and sent again", events["duplicate"]),
             Target("studies whose tallies differ from what was acknowledged", wrong, most=0),
+            Target("starts acknowledged", crowd.tracked["starts"], least=1),
+            Target("starts lost or counted twice", abs(metric["started"] - crowd.tracked["starts"]), most=0),
+            Target(
+                "a metric's reports lost or counted twice",
+                abs(metric["reports"]["round2"] - crowd.tracked["reports"]),
+                most=0,
+            ),
             Target(
                 "studies shown going backwards, or with two broadcasts", events["backwards"] + forked, most=0
             ),

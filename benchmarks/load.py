@@ -19,8 +19,8 @@ from hushmean.mechanisms.seeded import SeededSource
 from hushmean.protocol.spec import StudySpec
 from hushmean.simulation import Population, collect_tallies
 from hushmean_client.analyst import Analyst
-from hushmean_server.storage import studies
 from hushmean_server.storage.database import Database
+from hushmean_server.storage.tables import studies
 from tests.support.postgres import Cluster, find_programs
 
 TOKEN = secrets.token_hex(16)
@@ -90,9 +90,8 @@ class Server:
         ].broadcast
         assert broadcast is not None
         with closing(Database(self.database_url)) as database, database.write() as connection:
-            studies.move(
-                connection, studies.find(connection, spec.name).id, "measuring", broadcast.model_dump_json()
-            )
+            change = studies.update().where(studies.c.name == spec.name)
+            connection.execute(change.values(state="measuring", broadcast=broadcast.model_dump_json()))
         return spec.name
 
     def count(self, name: str) -> int:
@@ -123,6 +122,10 @@ class Server:
     def fill(self, name: str, reports: int) -> None:
         while self.count(name) < reports:
             self.rate(name, 1000, 2)
+
+    def processor_seconds(self) -> float:
+        user, system = Path(f"/proc/{self.process}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
     def peak_megabytes(self) -> float:
         return int(Path(f"/proc/{self.process}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
@@ -158,8 +161,7 @@ def open_database(options: argparse.Namespace) -> Iterator[str]:
 
 
 @contextmanager
-def start_servers(options: argparse.Namespace) -> Iterator[tuple[Server, str]]:
-    """Yield hushmean, and the baseline's URL."""
+def start_server(options: argparse.Namespace, **variables: str) -> Iterator[Server]:
     with open_database(options) as database_url:
         settings = {
             "HUSHMEAN_DATABASE_URL": database_url,
@@ -167,8 +169,17 @@ def start_servers(options: argparse.Namespace) -> Iterator[tuple[Server, str]]:
             "HUSHMEAN_RATE_LIMIT": "0",
         }
         with (
-            running(["uvicorn", "benchmarks.baseline:app", "--no-access-log"]) as (baseline, _),
-            running(["hushmean_cli", "serve"], **settings) as (url, process),
+            running(["hushmean_cli", "serve"], **settings, **variables) as (url, process),
             Analyst(url, TOKEN) as analyst,
         ):
-            yield Server(url, process, database_url, analyst), baseline
+            yield Server(url, process, database_url, analyst)
+
+
+@contextmanager
+def start_servers(options: argparse.Namespace) -> Iterator[tuple[Server, str]]:
+    """Yield hushmean, and the baseline's URL."""
+    with (
+        running(["uvicorn", "benchmarks.baseline:app", "--no-access-log"]) as (baseline, _),
+        start_server(options) as server,
+    ):
+        yield server, baseline

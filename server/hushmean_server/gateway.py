@@ -136,9 +136,10 @@ class Gateway:
         """The body is JSON whatever its Content-Type says: as text/plain, it needs no preflight."""
         # Claimed before parsing, so that an overloaded server does not spend its time on what it refuses.
         claim.grow_to(_REQUEST_BYTES + 2 * len(body) + _PARSED_REPORT_BYTES * min(body.count(b"{"), 1000))
-        items = parse_reports(body) if route.batch == "reports" else parse_starts(body)
-        results = await self._service.ingest.submit(route.name, items)
-        if route.batch == "reports":
+        of_starts = route.batch == "starts"
+        items = parse_starts(body) if of_starts else parse_reports(body)
+        results = await self._service.ingest.submit(route.name, items, of_starts)
+        if not of_starts:
             self._service.question_cache.note_reports(route.name, len(items))
         await _reply(send, 200, [], _render(results))
 

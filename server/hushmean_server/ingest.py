@@ -18,6 +18,11 @@ _MOST_REPORTS_A_GROUP = 64_000
 _MOST_TURNS = 8
 
 
+class _Line(NamedTuple):
+    name: str
+    of_starts: bool
+
+
 class _Waiting(NamedTuple):
     items: list[Submission | Result]
     receipt: asyncio.Future[Receipt]
@@ -28,13 +33,15 @@ class Ingest:
 
     def __init__(self, database: Database, rounds: Rounds, telemetry: Telemetry, clock: Clock) -> None:
         self._database, self._rounds, self._telemetry, self._clock = database, rounds, telemetry, clock
-        self._queues: dict[str, deque[_Waiting]] = {}
+        self._queues: dict[_Line, deque[_Waiting]] = {}
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="hushmean-writer")
         self._draining: asyncio.Task[None] | None = None
 
-    async def submit(self, name: str, items: list[Submission | Result]) -> list[Result]:
-        """Returns once the accepted reports are on disk."""
-        while (receipt := await self._enqueue(name, items)).results is None:
+    async def submit(
+        self, name: str, items: list[Submission | Result], of_starts: bool = False
+    ) -> list[Result]:
+        """Returns once the accepted reports, or starts, are on disk."""
+        while (receipt := await self._enqueue(_Line(name, of_starts), items)).results is None:
             await asyncio.to_thread(self._rounds.settle, name)
         if receipt.ends_round:
             # The reports are stored whatever happens here, and any later look at the study ends the round.
@@ -47,29 +54,29 @@ class Ingest:
             await self._draining
         self._writer.shutdown()
 
-    def _enqueue(self, name: str, items: list[Submission | Result]) -> asyncio.Future[Receipt]:
+    def _enqueue(self, line: _Line, items: list[Submission | Result]) -> asyncio.Future[Receipt]:
         waiting = _Waiting(items, asyncio.get_running_loop().create_future())
-        self._queues.setdefault(name, deque()).append(waiting)
+        self._queues.setdefault(line, deque()).append(waiting)
         if self._draining is None or self._draining.done():
             self._draining = asyncio.create_task(self._drain())
         return waiting.receipt
 
     async def _drain(self) -> None:
         while self._queues:
-            name = next(iter(self._queues))
-            await _let_fill(self._queues[name])
-            queue, group, size = self._queues.pop(name), [], 0
+            line = next(iter(self._queues))
+            await _let_fill(self._queues[line])
+            queue, group, size = self._queues.pop(line), [], 0
             while queue and size < _MOST_REPORTS_A_GROUP:
                 group.append(queue.popleft())
                 size += len(group[-1].items)
             if queue:
-                self._queues[name] = queue  # Behind the other studies, so that a busy one starves none.
-            await self._commit(name, group)
+                self._queues[line] = queue  # Behind the other studies, so that a busy one starves none.
+            await self._commit(line, group)
 
-    async def _commit(self, name: str, group: list[_Waiting]) -> None:
+    async def _commit(self, line: _Line, group: list[_Waiting]) -> None:
         items = [item for waiting in group for item in waiting.items]
         try:
-            results, ends_round = await asyncio.wrap_future(self._writer.submit(self._admit, name, items))
+            results, ends_round = await asyncio.wrap_future(self._writer.submit(self._admit, line, items))
         except Exception as error:
             for waiting in group:
                 if not waiting.receipt.cancelled():
@@ -84,10 +91,10 @@ class Ingest:
                 waiting.receipt.set_result(Receipt(results and results[start:end], ends_round))
             start = end
 
-    def _admit(self, name: str, items: list[Submission | Result]) -> Receipt:
+    def _admit(self, line: _Line, items: list[Submission | Result]) -> Receipt:
         with self._telemetry.commit_seconds.time():
-            receipt = admit(self._database, name, items, self._clock())
-        self._telemetry.count_results(receipt.results or [])
+            receipt = admit(self._database, line.name, items, self._clock())
+        self._telemetry.count_results(receipt.results or [], line.of_starts)
         return receipt
 
 

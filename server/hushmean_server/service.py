@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import TypeVar
 
 from hushmean_server.access import Access
+from hushmean_server.exposition import Exposition
 from hushmean_server.ingest import Ingest
 from hushmean_server.logs import log, log_bug
 from hushmean_server.metrics.closing import Closer
@@ -33,6 +34,7 @@ class Service:
         self._closer = Closer(database, self.rounds, clock)
         self.question_cache = QuestionCache(database, self.study_cache, self._closer, clock)
         self.ingest = Ingest(database, self.rounds, self.telemetry, clock)
+        self.exposition = Exposition(database)
         self._analyst = ThreadPoolExecutor(1, thread_name_prefix="hushmean-analyst")
         self._waiting_analyses = 0
 

@@ -15,6 +15,9 @@ class Telemetry:
     def __init__(self) -> None:
         registry = self._registry = CollectorRegistry()
         self._reports = Counter("hushmean_reports", "Reports, by status.", ["status"], registry=registry)
+        self._starts = Counter(
+            "hushmean_starts", "Metrics' starts, by status.", ["status"], registry=registry
+        )
         self._rejections = Counter(
             "hushmean_rejections", "Rejected reports, by reason.", ["reason"], registry=registry
         )
@@ -25,13 +28,14 @@ class Telemetry:
         )
         for status in ("accepted", "duplicate", "rejected"):
             self._reports.labels(status)
+            self._starts.labels(status)
         for reason in Rejection:
             self._rejections.labels(reason.value)
 
-    def count_results(self, results: list[Result]) -> None:
+    def count_results(self, results: list[Result], of_starts: bool) -> None:
         for status, count in Tally([result.status for result in results]).items():
-            self._reports.labels(status).inc(count)
-            if status == "rejected":
+            (self._starts if of_starts else self._reports).labels(status).inc(count)
+            if status == "rejected" and not of_starts:
                 for reason, times in Tally(result.code for result in results if result.code).items():
                     self._rejections.labels(reason).inc(times)
 

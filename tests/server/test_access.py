@@ -7,6 +7,7 @@ ALLOWED = {
     ("GET", "/v1/studies/{name}/histograms"): {"admin", "reader"},
     ("POST", "/v1/studies/{name}/advance"): {"admin"},
     ("POST", "/v1/studies/{name}/enrolments"): {"admin", "enroller"},
+    ("GET", "/v1/estimates/prometheus"): {"admin", "reader"},
     ("PUT", "/v1/metrics"): {"admin"},
     ("GET", "/v1/metrics"): {"admin", "reader"},
     ("POST", "/v1/forecasts"): {"admin", "reader"},

@@ -16,6 +16,7 @@ from hushmean_server.storage.database import Database
 from hushmean_server.storage.failures import DatabaseFaultError
 from hushmean_server.storage.migrate import migrate
 from hushmean_server.storage.tables import metadata
+from hushmean_server.storage.turns import Turns
 from tests.support.builders import PAPER, bits_report, spec_json
 from tests.support.fixtures import require
 from tests.support.servers import free_port, watch_statements
@@ -188,3 +189,25 @@ def test_settings_from_the_environment():
     assert Settings.from_environment({"HUSHMEAN_ADMIN_TOKEN": "", "HUSHMEAN_RATE_LIMIT": ""}) == Settings()
     with pytest.raises(InputError, match="HUSHMEAN_RATE_LIMIT"):
         Settings.from_environment({"HUSHMEAN_RATE_LIMIT": "fast"})
+
+
+def test_a_connect_timeout_in_the_url_stands(monkeypatch):
+    def connect(**given):
+        raise psycopg.OperationalError(f"{given['connect_timeout']} {given['tcp_user_timeout']}")
+
+    monkeypatch.setattr(psycopg, "connect", connect)
+    monkeypatch.delenv("PGCONNECT_TIMEOUT", raising=False)
+    for query, used in {"": "5 30000", "?connect_timeout=60&tcp_user_timeout=0": "60 0"}.items():
+        with pytest.raises(InputError, match=used):
+            migrate(Database(f"postgresql://me@127.0.0.1:{free_port()}/db{query}"))
+
+
+def test_no_other_process_writes_until_a_commit_and_its_checkpoint_are_over(sqlite_url):
+    """SQLite's own lock is gone by the time a commit returns, and the turn must not be."""
+    with closing(Database(sqlite_url)) as database, closing(Turns(database.file)) as other:
+        migrate(database)
+        with database.write() as connection:
+            connection.commit()
+            assert not other.acquire(0.01)
+        assert other.acquire(0.01)
+        other.release()

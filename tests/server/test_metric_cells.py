@@ -176,6 +176,12 @@ def test_a_broken_metric_takes_nothing_else_down(api):
     wait_until(lambda: [each["name"] for each in api.catalogue()["studies"]] == ["m"])
     assert api.ask(FIRST, "broken").status_code == 500
     fill(api, FIRST, [1])
+    assert [each["name"] for each in api.admin.get("/v1/studies?features=*").json()["studies"]] == ["m"]
+    assert 'hushmean_estimate_failed{study="broken"} 1' in api.admin.get("/v1/estimates/prometheus").text
+    counters = api.anyone.get("/metrics").text
+    assert all(
+        f'hushmean_{each}_total{{status="accepted"}} 1.0' in counters for each in ("starts", "reports")
+    )
 
 
 def test_a_failure_to_lay_out_leaves_a_plain_question(api, monkeypatch):

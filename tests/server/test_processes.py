@@ -17,15 +17,16 @@ import pytest
 
 from hushmean.protocol.tally import Cell, Tally
 from tests.support.builders import PAPER, bits_report, value_report
+from tests.support.cells import WEEKLY, make_start
 from tests.support.servers import TOKEN, is_listening, wait_until
 
 
-def deliver(http, url, reports):
+def deliver(http, url, reports, name="s", route="reports"):
     """Retry until acknowledged, as a device would."""
 
     def attempt():
         with suppress(httpx.TransportError):
-            response = http.post(f"{url}/v1/studies/s/reports", json={"reports": reports})
+            response = http.post(f"{url}/v1/studies/{name}/{route}", json={route: reports})
             assert response.status_code in (200, 503)
             return response.is_success and [result["status"] for result in response.json()["results"]]
 
@@ -50,6 +51,8 @@ def test_twenty_kills_under_load_lose_and_repeat_nothing(launch_process, databas
     server, stop, acknowledged = launch_process(database_url).wait_ready(), threading.Event(), []
     server.create(**PAPER)
     server.advance()
+    server.apply({"m": WEEKLY | {"groups": ["a", "b"]}})
+    [cell], started = server.cells(), []
 
     def device(seed):
         chance = random.Random(seed)
@@ -61,6 +64,10 @@ def test_twenty_kills_under_load_lose_and_repeat_nothing(launch_process, databas
                     "duplicate",
                 }
                 acknowledged.extend(values)
+                groups = [value % 2 for value in values]
+                starts = [make_start(cell, group=group) for group in groups]
+                assert "rejected" not in deliver(http, server.url, starts, "m", "starts")
+                started.extend(groups)
                 if stop.is_set():
                     return
 
@@ -77,6 +84,10 @@ def test_twenty_kills_under_load_lose_and_repeat_nothing(launch_process, databas
             each.result()
     expected = Tally(len(acknowledged), (sum(acknowledged),), (sum(value**2 for value in acknowledged),))
     assert server.tallies() == {Cell(2, 0, 0, False): expected}
+    assert [each["started"] for each in server.estimate("m")["groups"]] == [
+        started.count(0),
+        started.count(1),
+    ]
 
 
 @pytest.mark.slow

@@ -42,11 +42,18 @@ def _print_account(applied: Applied, path: Path) -> None:
     if applied.budget:
         click.echo(applied.budget)
     rows = [
-        (each.name, each.action, "-" if each.chance is None else f"{each.chance:.1%}", each.message)
+        (each.name, each.action, _percent(each.chance), _percent(each.next_chance), each.message)
         for each in applied.metrics
+        if each.action != "unchanged"
     ]
     if rows:
-        print_table(["metric", "change", "drawn", "effect"], rows)
+        print_table(["metric", "change", "drawn now", "next", "effect"], rows)
+    if unchanged := len(applied.metrics) - len(rows):
+        click.echo(f"Metrics unchanged: {unchanged}.")
     if applied.retired_files:
         click.echo(f"Earlier files retired: {applied.retired_files}.")
     click.echo("This was a dry run: nothing was changed." if applied.dry_run else f"Applied {path}.")
+
+
+def _percent(chance: float | None) -> str:
+    return "-" if chance is None else f"{chance * 100:.3g}%"

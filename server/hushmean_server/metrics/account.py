@@ -1,7 +1,7 @@
 """What applying a file changed, in words."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cache
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from hushmean.schema.estimate import Caution
 from hushmean.schema.metric import CERTAIN
 from hushmean.wording import list_some
 from hushmean_server.cautions import warn_of_reuse
-from hushmean_server.metrics.schedule import find_cell, find_chance
+from hushmean_server.metrics.schedule import find_chance, find_current
 from hushmean_server.storage import metric_files
 from hushmean_server.storage.metric_files import Texts
 from hushmean_server.storage.studies import StudyRow
@@ -39,7 +39,7 @@ class Side(NamedTuple):
 
 def give_account(before: Side, after: Side, reused: Sequence[str], retire: bool, now: datetime) -> Applied:
     names = sorted(before.live.keys() | after.live.keys())
-    changes = [_describe(before.rows.get(name), after.rows[name], after.files, now) for name in names]
+    changes = [_describe(name, before, after, now) for name in names]
     cautions = [*_warn_of_silence(changes), *_warn_of_lower_chances(after, now), *warn_of_reuse(reused)]
     budget, is_changed = after.budget, before.files != after.files
     return Applied(
@@ -62,41 +62,56 @@ def _word_budget(budget: Budget) -> str:
     )
 
 
-def _describe(old: StudyRow | None, new: StudyRow, files: Texts, now: datetime) -> MetricChange:
+def _describe(name: str, before: Side, after: Side, now: datetime) -> MetricChange:
+    old, new = before.rows.get(name), after.rows[name]
     standing, definition = new.standing, new.standing.definition
-    cell, fields = (
-        max(find_cell(definition.span, now), standing.since),
-        _list_changed(old, new) if old else [],
-    )
-    waits = not definition.once and not _AT_ONCE.issuperset(fields)
+    fields, chances = _list_changed(old, new) if old else [], _find_chances(new, after.files, now)
+    ends = definition.end_of(find_current(new, now))
     takes_effect: date | None = None
     action: Action
     if new.state == "closed":
         action, message = "removed", "Devices stop at once. Its history stays, and it may come back."
     elif old is None:
         action, message = "created", "Devices can start at once."
-        if definition.window != 0 and definition.window != "visit":
-            message += f" Reports come from {max(definition.due_from(cell), now):%Y-%m-%d}."
+        if definition.window not in (0, "visit"):
+            due = now + timedelta(seconds=definition.window) if isinstance(definition.window, int) else ends
+            message += f" Reports come from {due:%Y-%m-%d}."
     elif old.standing.number != standing.number:
         verb = "starts" if standing.number > len(old.standing.revisions) else "resumes"
-        action, message = "revised", f"Revision {standing.number} {verb} at once, for {list_some(fields)}."
+        action, message = (
+            "revised",
+            f"Revision {standing.number} {verb} at once, for the new {list_some(fields)}.",
+        )
     elif old.state == "closed":
         action, message = "restored", "It carries on from its history at once."
     elif fields:
-        takes_effect = definition.end_of(cell).date() if waits else None
-        when = f"from {takes_effect}, the next {definition.span}" if waits else "at once"
-        action, message = "changed", f"New {list_some(fields)} {when}, with no new app."
+        later = [field for field in fields if field not in _AT_ONCE and not definition.once]
+        at_once = [field for field in fields if field not in later]
+        takes_effect = ends.date() if later else None
+        times = [(at_once, "at once"), (later, f"from {takes_effect}")]
+        action = "changed"
+        message = f"New {', and '.join(f'{list_some(some)} {when}' for some, when in times if some)}."
+    elif chances != _find_chances(old, before.files, now):
+        action, message = "changed", "Its share of the budget changes."
     else:
         action, message = "unchanged", "As it was."
     return MetricChange(
-        name=new.name,
+        name=name,
         action=action,
         revision=standing.number,
         fields=fields,
         takes_effect=takes_effect,
-        chance=None if new.state == "closed" else find_chance(new, files, cell) / CERTAIN,
         message=message,
+        **chances,
     )
+
+
+def _find_chances(row: StudyRow, files: Texts, now: datetime) -> dict[str, float]:
+    if row.state == "closed":
+        return {}
+    cell = find_current(row, now)
+    days = {"chance": cell, "next_chance": first_day(row.standing.definition.span, cell, 1)}
+    return {field: find_chance(row, files, day) / CERTAIN for field, day in days.items()}
 
 
 def _list_changed(old: StudyRow, new: StudyRow) -> list[str]:
@@ -128,7 +143,7 @@ def _warn_of_lower_chances(side: Side, now: datetime) -> Iterator[Caution]:
     recovers = date.min
     for name, row in side.live.items():
         span = row.standing.definition.span
-        current = max(find_cell(span, now), row.standing.since)
+        current = find_current(row, now)
         for cell in (first_day(span, current, 1), current):
             begins, chance = first_day(per, cell), find_chance(row, side.files, cell)
             if together(begins)[name] < alone(begins)[name]:

@@ -12,7 +12,7 @@ from hushmean.protocol.applied import Applied
 from hushmean.schema.calendar import first_day
 from hushmean.wording import list_some
 from hushmean_server.metrics.account import Side, give_account
-from hushmean_server.metrics.schedule import find_cell, find_oldest_open, plan_cell, walk_cells
+from hushmean_server.metrics.schedule import find_cell, find_current, find_oldest_open, plan_cell, walk_cells
 from hushmean_server.problems import ProblemError
 from hushmean_server.storage import cells, deleted_names, metric_files, studies
 from hushmean_server.storage.cells import CellRow
@@ -70,16 +70,11 @@ def _list_held(texts: Texts, file: MetricsFile, retire: bool) -> Texts:
     return (*(text for text, each in earlier if claims(each) != claims(file)), metric_files.render(file))
 
 
-def _find_current(row: StudyRow, now: datetime) -> date:
-    """Never before the last apply's, which a worker with a faster clock may have made."""
-    return max(find_cell(row.standing.definition.span, now), row.standing.since)
-
-
 def _write_cells_so_far(
     connection: Connection, row: StudyRow, files: Texts, horizon: date, now: datetime
 ) -> None:
     """Cells that have begun keep what the outgoing file gave them, and those that have ended are fixed."""
-    standing, current = row.standing, _find_current(row, now)
+    standing, current = row.standing, find_current(row, now)
     span = standing.definition.span
     first = min(find_oldest_open(standing.definition, now), first_day(span, horizon))
     days = walk_cells(span, max(first, standing.since), current)
@@ -93,7 +88,7 @@ def _end_revision(row: StudyRow, now: datetime) -> tuple[Revision, ...]:
     revisions = list(row.standing.revisions)
     if row.state != "closed":
         revisions[row.standing.number - 1] = row.standing.revision.model_copy(
-            update={"last": _find_current(row, now)}
+            update={"last": find_current(row, now)}
         )
     return tuple(revisions)
 
@@ -157,7 +152,8 @@ def _list_unclosed(
     written = cells.list_between(
         connection, row.id, standing.number, find_oldest_open(standing.definition, now)
     )
-    return [cell for cell in written if cell.is_open(now)]
+    # One that was cut short with no start gave its chance to other cells, and does not come back.
+    return [cell for cell in written if cell.is_open(now) and (cell.fixed or cell.day >= standing.since)]
 
 
 def _is_fixed(written: Sequence[CellRow], day: date) -> bool:

@@ -8,7 +8,7 @@ from hushmean.metrics.layouts import HISTORY, ask_again, ask_first, next_review
 from hushmean.protocol.broadcast import CellQuestion
 from hushmean.protocol.report import Result
 from hushmean.schema.calendar import first_day, midnight
-from hushmean_server.logs import log, log_bug
+from hushmean_server.logs import log_bug
 from hushmean_server.metrics.admission import open_cell
 from hushmean_server.problems import ProblemError
 from hushmean_server.storage import cells, studies, tallies
@@ -50,7 +50,10 @@ def ask(database: Database, name: str, day: date, now: datetime) -> Asked:
             reports = tallies.count_reports(connection, cell.key) if cell else 0
         if not (cell and cell.is_open(now)):
             _write_cell(database, row, day, now)
-        elif asked and (left := _count_left(asked[-1], reports)) > 0:
+        elif not asked:
+            is_first = True
+            _lay_out(database, row, cell, asked)
+        elif (left := _count_left(asked[-1], reports)) > 0 or not _review(database, row, cell, asked):
             question = CellQuestion(
                 definition=row.standing.definition,
                 revision=cell.revision,
@@ -59,10 +62,15 @@ def ask(database: Database, name: str, day: date, now: datetime) -> Asked:
                 study=cells.parse_question(asked[-1].study),
             )
             return Asked(question, left, is_first)
-        else:
-            is_first |= not asked
-            if _lay_out(database, row, cell, asked) and asked:
-                log("question replaced", study=name, cell=day)
+
+
+def _review(database: Database, row: StudyRow, cell: CellRow, asked: list[QuestionRow]) -> bool:
+    """False if the database refused, in which case the question that there is will do."""
+    try:
+        _lay_out(database, row, cell, asked)
+    except ProblemError:
+        return False
+    return True
 
 
 def _count_left(question: QuestionRow, reports: int) -> float:
@@ -79,8 +87,8 @@ def _write_cell(database: Database, row: StudyRow, day: date, now: datetime) -> 
             raise ProblemError(410, "the cell has closed")
 
 
-def _lay_out(database: Database, row: StudyRow, cell: CellRow, asked: list[QuestionRow]) -> bool:
-    """Chosen outside any transaction, so that reports keep landing. Says whether there is a new question."""
+def _lay_out(database: Database, row: StudyRow, cell: CellRow, asked: list[QuestionRow]) -> None:
+    """Chosen outside any transaction, so that reports keep landing."""
     with database.read() as connection:
         record = cells.load_record(connection, cell)
         earlier = cells.list_answered_before(connection, cell, HISTORY)
@@ -96,11 +104,10 @@ def _lay_out(database: Database, row: StudyRow, cell: CellRow, asked: list[Quest
     with database.write() as connection:
         held = studies.hold(connection, row.name, exclusive=True)
         if held != row or cells.list_questions(connection, cell.id) != asked:
-            return False  # Another worker was first, or the file has changed.
+            return  # Another worker was first, or the file has changed.
         if study:
             cells.add_question(
                 connection, cell.id, QuestionRow(len(asked) + 1, study.model_dump_json(), review_at)
             )
         else:
             cells.set_review(connection, cell.id, review_at)
-    return study is not None

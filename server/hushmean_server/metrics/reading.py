@@ -12,12 +12,14 @@ from hushmean.schema.estimate import Caution, EstimateDocument, caution_fields
 from hushmean.schema.fields import State
 from hushmean.wording import list_some
 from hushmean_server.metrics.results import KEPT_LEVEL, read_results, stamp_cells
-from hushmean_server.metrics.schedule import find_cell
+from hushmean_server.metrics.schedule import find_current, find_oldest_open
 from hushmean_server.problems import ProblemError
 from hushmean_server.storage import cells
 from hushmean_server.storage.cells import CellRow
 from hushmean_server.storage.database import Database
 from hushmean_server.storage.studies import StudyRow
+
+_SETTLED_BEFORE = 8
 
 
 class Wanted(NamedTuple):
@@ -25,6 +27,8 @@ class Wanted(NamedTuple):
     since: date | None = None
     until: date | None = None
     revision: int | None = None
+    recent: bool = False
+    """Only the periods that the latest settled one depends on, numbered from the first of those."""
 
 
 def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime) -> EstimateDocument:
@@ -55,15 +59,19 @@ def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime
 def _read_periods(database: Database, row: StudyRow, number: int, wanted: Wanted, now: datetime) -> Revision:
     """With its first cell and its last, even if nobody came in them."""
     revision = row.standing.revisions[number - 1]
-    last = revision.last or max(find_cell(revision.definition.span, now), row.standing.since)
+    last = revision.last or find_current(row, now)
+    first = revision.first
+    if wanted.recent:
+        oldest_open = find_oldest_open(revision.definition, now)
+        first = max(first, first_day(revision.definition.span, oldest_open, -_SETTLED_BEFORE))
     with database.read() as connection:
-        rows = cells.list_between(connection, row.id, number, last=last)
+        rows = cells.list_between(connection, row.id, number, first, last)
     # Of a period that is not shown, only the counts are used, and they are the same at every level.
     shown = [each for each in rows if wanted.level == KEPT_LEVEL or _is_wanted(each, row, wanted)]
     rest = [] if len(shown) == len(rows) else sorted(set(rows) - set(shown))
     results = [*read_results(database, shown, wanted.level), *read_results(database, rest)]
     nobody = (0,) * (len(revision.definition.groups or ()) or 1)
-    by_day = {day: read_cell(CellRecord(day, 0, nobody, ())) for day in (revision.first, last)}
+    by_day = {day: read_cell(CellRecord(day, 0, nobody, ())) for day in (first, last) if first <= last}
     by_day |= {result.cell: result for result in results}
     return Revision(revision.definition, [by_day[day] for day in sorted(by_day)])
 

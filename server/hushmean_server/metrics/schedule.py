@@ -19,6 +19,11 @@ def find_cell(span: Span, now: datetime) -> date:
     return first_day(span, now.astimezone(UTC).date())
 
 
+def find_current(row: StudyRow, now: datetime) -> date:
+    """Never before the last apply's, which a worker with a faster clock may have made."""
+    return max(find_cell(row.standing.definition.span, now), row.standing.since)
+
+
 def walk_cells(span: Span, first: date, last: date) -> Iterator[date]:
     while first <= last:
         yield first

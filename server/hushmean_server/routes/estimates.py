@@ -3,9 +3,11 @@
 import re
 from contextlib import suppress
 from datetime import UTC, date, datetime
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
+from fastapi.responses import PlainTextResponse
 
 from hushmean.methods.collector import describe_histograms
 from hushmean.protocol.admin import Forecast, ForecastRequest
@@ -78,6 +80,19 @@ async def read_histograms(service: Services, row: Readable) -> Histograms:
     return await service.analyse(
         lambda: describe_histograms(*load_study(service.database, row, service.clock()))
     )
+
+
+@router.get(
+    "/estimates/prometheus", dependencies=[allow("admin", "reader")], response_class=PlainTextResponse
+)
+async def read_for_prometheus(service: Services) -> PlainTextResponse:
+    """For the admin and readers. Each latest settled figure, with its limits and its change."""
+    exposition, now = service.exposition, service.clock()
+    rows, stale = await service.analyse(partial(exposition.survey, now))
+    for row, heard in stale:  # One at a time, so that other readers get between.
+        await service.analyse(partial(exposition.renew, row, heard, now))
+    text = await service.analyse(partial(exposition.render, rows))
+    return PlainTextResponse(text, headers=_NO_STORE, media_type="text/plain; version=0.0.4")
 
 
 @router.post("/forecasts", dependencies=[allow("admin", "reader")], openapi_extra=takes(ForecastRequest))

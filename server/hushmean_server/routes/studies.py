@@ -1,5 +1,6 @@
 """Creating, listing, advancing and deleting studies."""
 
+from datetime import datetime
 from functools import lru_cache
 from typing import Annotated
 
@@ -12,12 +13,14 @@ from hushmean.protocol.broadcast import Study
 from hushmean.protocol.spec import StudySpec
 from hushmean_server.bodies import parse
 from hushmean_server.cautions import warn_of_local_months, warn_of_reuse
-from hushmean_server.logs import log
+from hushmean_server.logs import log, log_bug
 from hushmean_server.metrics.schedule import show
 from hushmean_server.openapi import takes
 from hushmean_server.problems import ProblemError
 from hushmean_server.routes.depends import Body, Services, allow
 from hushmean_server.storage import deleted_names, metric_files, studies
+from hushmean_server.storage.metric_files import Texts
+from hushmean_server.storage.studies import StudyRow
 
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
 
@@ -69,11 +72,11 @@ def list_studies(
     with service.database.read() as connection:
         rows, claims = studies.list_page(connection, after, limit + 1), studies.list_claims(connection)
         files = metric_files.load(connection)
-    page, known = [show(row, files, service.clock()) for row in rows[:limit]], set(features.split(","))
-    listed = [study for study in page if "*" in known or known.issuperset(study.features)]
+    page, known = [_show(row, files, service.clock()) for row in rows[:limit]], set(features.split(","))
+    listed = [study for study in page if study and ("*" in known or known.issuperset(study.features))]
     return StudyPage(
         studies=listed,
-        next=page[-1].name if len(rows) > limit else None,
+        next=rows[limit - 1].name if len(rows) > limit else None,
         left_out=len(page) - len(listed),
         demand=_measure_demand(claims),
     )
@@ -93,3 +96,11 @@ def advance_study(
 def delete_study(service: Services, name: str) -> None:
     """For the admin. Removes the study and all that was collected. A metric must first leave the file."""
     service.rounds.delete(name)
+
+
+def _show(row: StudyRow, files: Texts, now: datetime) -> Study | None:
+    try:
+        return show(row, files, now)
+    except ValueError:
+        log_bug("study unreadable", study=row.name)
+        return None

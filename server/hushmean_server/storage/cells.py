@@ -129,6 +129,16 @@ def count_heard(connection: Connection, rows: Collection[CellRow]) -> dict[int, 
     return {row.id: 0 for row in rows} | {-key: int(count) for key, count in found}
 
 
+def count_by_metric(connection: Connection) -> dict[int, int]:
+    """The same, over each metric's cells that have not closed."""
+    counted = tables.tallies.c
+    heard = sa.select(sa.func.sum(counted.reports)).where(counted.study_id == -_column.id).scalar_subquery()
+    totals = Counter[int]()
+    for key, count in connection.execute(sa.select(_column.study_id, heard).where(_column.closes_at > 0)):
+        totals[key] += int(count or 0)
+    return totals
+
+
 def list_overdue(connection: Connection, now: datetime) -> list[tuple[str, CellRow]]:
     """Each with its metric's name."""
     query = _ROWS.add_columns(tables.studies.c.name).where(

@@ -125,6 +125,10 @@ def put_metric(
     return find(connection, spec.name)
 
 
+def list_all(connection: Connection) -> list[StudyRow]:
+    return [StudyRow(*row) for row in connection.execute(sa.select(studies).order_by(studies.c.name))]
+
+
 def list_metrics(connection: Connection) -> list[StudyRow]:
     query = sa.select(studies).where(studies.c.metric.is_not(None)).order_by(studies.c.name)
     return [StudyRow(*row) for row in connection.execute(query)]

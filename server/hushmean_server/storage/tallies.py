@@ -63,6 +63,12 @@ def count_reports(connection: Connection, study_id: int) -> int:
     return int(connection.scalar(_COUNT_FROM_ROUND1, {"study_id": study_id}) or 0)
 
 
+def count_by_open_study(connection: Connection) -> dict[int, int]:
+    ids = sa.select(tables.studies.c.id).where(tables.studies.c.state != "closed")
+    query = sa.select(_column.study_id, sa.func.sum(_column.reports)).where(_column.study_id.in_(ids))
+    return {key: int(count) for key, count in connection.execute(query.group_by(_column.study_id))}
+
+
 def add(connection: Connection, study_id: int, new: Tallies) -> None:
     """The sums are done here, where integers have no limit."""
     if not new:

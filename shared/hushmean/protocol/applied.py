@@ -14,11 +14,12 @@ Action = Literal["created", "changed", "revised", "restored", "removed", "unchan
 
 class MetricChange(Document):
     name: str
-    action: Action = Field(description="`revised` is a change to what apps pin. `restored` is a return.")
+    action: Action = Field(description="`revised` is a change to what apps pin; `changed` is any other.")
     revision: int
     fields: list[str] = Field([], description="Those that differ from the last file's.")
     takes_effect: date | None = Field(None, description="The day by which all of them do. Null for at once.")
     chance: float | None = Field(None, description="Of a device being drawn for the current cell.")
+    next_chance: float | None = Field(None, description="The same for the next cell.")
     message: str
 
 
