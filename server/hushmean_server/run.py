@@ -76,10 +76,10 @@ def create_worker_app() -> ASGIApp:
 
 
 @contextmanager
-def serve_in_background(app: ASGIApp) -> Iterator[str]:
-    """Yield the URL of `app`, served on a free loopback port."""
+def serve_in_background(app: ASGIApp, port: int = 0) -> Iterator[str]:
+    """Yield the URL of `app`, served on a loopback port: by default, a free one."""
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, **_UVICORN))
-    with _listen("127.0.0.1", 0) as listener:
+    with _listen("127.0.0.1", port) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()

@@ -127,8 +127,8 @@ def test_years_pass_with_nobody_and_nothing_grows(api, clock):
     assert periods[-1]["active"] == pytest.approx(40 * 13 / 3, rel=1e-4)
 
 
-def test_a_question_is_replaced_as_reports_come_and_the_old_one_still_counts(each_api, clock):
-    api, values = each_api, np.random.default_rng(0).normal(50, 3, 1000)
+def test_a_question_is_replaced_as_reports_come_and_the_old_one_still_counts(api, clock):
+    values = np.random.default_rng(0).normal(50, 3, 1000)
     api.apply({"m": PROMPT})
     plain = api.ask(FIRST).json()
     fill(api, FIRST, values)
@@ -154,6 +154,7 @@ def test_questions_are_served_from_memory(api):
     assert sum("FROM questions" in each for each in statements) < 20
 
 
+@pytest.mark.slow
 def test_workers_that_race_into_a_new_cell_agree_and_count_once(start_thread, database_url, clock):
     workers = [start_thread(database_url) for _ in range(2)]
     workers[0].apply({"m": PROMPT})

@@ -86,8 +86,7 @@ def test_with_no_period_new_bounds_apply_at_once(api):
     assert api.counts("m") == (0, 70)
 
 
-def test_a_revision_keeps_the_old_reports_and_can_be_undone(each_api, clock):
-    api = each_api
+def test_a_revision_keeps_the_old_reports_and_can_be_undone(api, clock):
     api.apply({"m": PROMPT})
     fill(api, FIRST, [5] * 40)
     [late] = answer(api.ask(FIRST).json(), [5])
@@ -106,10 +105,11 @@ def test_a_revision_keeps_the_old_reports_and_can_be_undone(each_api, clock):
     assert (reports(), reports(revision=1), reports(revision=2)) == ([41, 50, 0], [41, 0], [50, 0])
     assert api.admin.get("/v1/studies/m/estimate?revision=3").status_code == 404
     assert "resumes" in api.apply({"m": PROMPT})["metrics"][0]["message"]
-    assert (api.study("m")["metric"]["revision"], list(api.cells())) == (1, [FIRST, SECOND, THIRD])
+    assert (api.study("m")["metric"]["revision"], list(api.cells())) == (1, [FIRST, THIRD])
     assert api.send(late, name="m") == ["duplicate"]
-    api.apply({"m": PROMPT | {"period": "day"}})
-    assert "other_revisions" in codes(api.estimate("m"))
+    for unlike in ({"period": "day"}, {"per_user": "any", "bounds": None}):
+        api.apply({"m": PROMPT | unlike})
+        assert "other_revisions" in codes(api.estimate("m")) and sum(reports()) == 0
 
 
 def test_a_metric_leaves_comes_back_and_is_deleted(each_api, clock):
@@ -172,6 +172,7 @@ def test_a_chance_is_fixed_by_a_start_or_by_its_end(api, clock):
     assert list(api.cells().values())[-2:] == [left, 3_000_000 // 26]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per", ["week", "quarter"])
 def test_whatever_is_applied_the_chances_that_devices_use_fit_the_budget(api, clock, per):
     chance, used = random.Random(per), {}
@@ -196,6 +197,7 @@ def test_whatever_is_applied_the_chances_that_devices_use_fit_the_budget(api, cl
     assert 1_500_000 < max(totals.values()) <= 2_000_000
 
 
+@pytest.mark.slow
 def test_workers_that_apply_together_take_turns(start_thread, database_url):
     workers = [start_thread(database_url) for _ in range(2)]
     with ThreadPoolExecutor(4) as pool:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from hushmean.metrics.cells import CellRecord
+from hushmean.metrics.declaration import Metric
 from hushmean.metrics.estimate import CellResult, Revision, assemble, read_cell, read_pooled
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.calendar import first_day
@@ -32,7 +33,7 @@ class Wanted(NamedTuple):
 
 
 def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime) -> EstimateDocument:
-    """The latest revision, after the others that have its period. Or the one revision that is wanted."""
+    """The latest revision, after the others that have its period and kind. Or the one revision that is wanted."""
     revisions, number = row.standing.revisions, wanted.revision or row.standing.number
     if number > len(revisions):
         raise ProblemError(404, f"the metric has no revision {number}; its highest is {len(revisions)}")
@@ -42,10 +43,7 @@ def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime
     if shown.definition.once:
         alike, parts = [], [Revision(shown.definition, _pool(database, row, number, spec, wanted))]
     else:
-        span = shown.definition.span
-        alike = [
-            at for at, each in others.items() if (each.definition.span, each.definition.once) == (span, False)
-        ]
+        alike = [at for at, each in others.items() if _scale(each.declared) == _scale(shown.declared)]
         parts = [_read_periods(database, row, at, wanted, now) for at in (*alike, number)]
     state: State = "closed" if shown.last else "measuring"
     document = assemble(spec, parts, now, wanted.level, state=state, since=wanted.since, until=wanted.until)
@@ -54,6 +52,11 @@ def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime
         caution = Caution(code="other_revisions", message=message, names=apart)
         return document.model_copy(update=caution_fields([*document.cautions, caution]))
     return document
+
+
+def _scale(metric: Metric) -> object:
+    """Revisions that agree on this can share a chart."""
+    return metric.period, metric.kind
 
 
 def _read_periods(database: Database, row: StudyRow, number: int, wanted: Wanted, now: datetime) -> Revision:
