@@ -4,15 +4,18 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from hushmean.inference.fit import Band, combine
+from hushmean.inference.relative import relate
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import estimate
-from hushmean.protocol.admin import ForecastRequest
 from hushmean.protocol.tally import add_tally
 from hushmean.simulation import Population, collect_tallies
-from hushmean.simulation.forecast import find_users, width_to_detect
+from hushmean.simulation.sketch import sketch_tallies
 from hushmean.simulation.trial import play_round
-from tests.support.builders import PAPER, make_spec, run_trials
+from hushmean.strata.verdict import Hurdles, judge
+from tests.support.builders import PAPER, coverage, make_spec, run_trials, spread
 
 ARMS = {"groups": ["new", "old"], "baseline": "old"}
 SHARE = {"kind": "share", "bounds": None}
@@ -148,24 +151,89 @@ def test_looking_often_fools_the_one_look_interval_but_not_the_anytime_one():
     assert anytime <= 0.05 < 0.15 < once
 
 
-def test_the_planned_number_of_users_has_the_planned_power():
-    request = ForecastRequest(epsilon=1, kind="share", centre=0.3, arms=2, users=1000)
-    users = find_users(request, width_to_detect(0.1, 0.95)).users
-    draw = two_arms(users, lambda random, arms: random.random(users) < 0.35 - 0.1 * arms)
-    found = [each.estimates[-1].ci_low > 0 for each in run_trials(draw, 300, **SHARE, **ARMS)]
-    assert 0.74 <= np.mean(found) <= 0.9
+SPEND = spread(stats.lognorm(1.1, scale=50), 1000)
 
 
-@pytest.mark.slow
-def test_the_planned_number_of_users_has_the_planned_power_for_a_mean():
-    request = ForecastRequest(epsilon=1, bounds=(0, 120), spread=8, centre=60, arms=2, users=10_000)
-    users = find_users(request, width_to_detect(2, 0.95)).users
-    draw = two_arms(users, lambda random, arms: random.normal(62 - 2 * arms, 8))
-    found = [each.estimates[-1].ci_low > 0 for each in run_trials(draw, 300, bounds=[0, 120], **ARMS)]
-    assert 0.74 <= np.mean(found) <= 0.9
+def sketch_arms(samples, trials, **fields):
+    groups = ["old", *"abcde"][: len(samples)]
+    spec, source = make_spec(groups=groups, baseline="old", **fields), SeededSource(0)
+    return [
+        estimate(*sketch_tallies(spec, [each[:, None] for each in samples], source)) for _ in range(trials)
+    ]
 
 
-def test_the_caps_stay_near_a_wide_core():
-    draw = two_arms(25_000, lambda random, arms: random.normal(60, 10, len(arms)))
-    caps = [each.estimates[-1].capped for each in run_trials(draw, 9, bounds=[0, 120], **ARMS)]
-    assert np.median([each.high - each.low for each in caps]) < 60
+def test_the_difference_leaves_out_empty_rings_beside_a_wide_core():
+    bell = spread(stats.norm(60, 10), 200)
+    found = [
+        each.estimates[-1] for each in sketch_arms([bell, bell], 5, bounds=[0, 120], expected_users=25_000)
+    ]
+    one_bit = 120 / np.tanh(0.5) / np.sqrt(25_000)
+    assert np.median([each.std_error for each in found]) < 0.75 * one_bit
+
+
+def test_a_gain_for_typical_users_that_loses_the_largest_is_no_winner():
+    arm = np.minimum(1.15 * SPEND, np.quantile(SPEND, 0.95))
+    documents = sketch_arms([SPEND, arm], 12, epsilon=2, bounds=[0, 15_000], expected_users=100_000)
+    assert not any(each.estimates[-1].verdict.code == "higher" for each in documents)
+    assert coverage(documents, arm.mean() - SPEND.mean(), -1) >= 0.9
+
+
+def band(value, error=1.0):
+    return Band(value, error, 1.96 * error, 1.96 * error, np.zeros(0), 0.95)
+
+
+@pytest.mark.parametrize(
+    ("whole", "capped", "code", "may_stop", "words"),
+    [
+        (4, -9, "higher", True, "you may stop"),
+        (-2.9, 0, "lower", False, "the one look"),
+        (1, 9, "capped_higher", False, "the total is unsettled"),
+        (2.1, 2.1, "unclear", False, "allowing for the other comparisons"),
+        (0, 0, "unclear", False, "new cannot be told from old."),
+    ],
+)
+def test_only_the_whole_difference_can_stop_a_test(whole, capped, code, may_stop, words):
+    verdict = judge("new", "old", band(whole), band(capped), Hurdles(once=1.3, anytime=1.8))
+    assert (verdict.code, verdict.may_stop) == (code, may_stop) and words in verdict.message
+    assert ("may stop" in verdict.message) == may_stop
+
+
+@pytest.mark.parametrize(("arm", "baseline"), [(12, 10), (3, 10), (-12, -10), (5, -10), (10, 10)])
+def test_the_relative_limits_are_fiellers(arm, baseline):
+    ours, theirs = band(arm, 2), band(baseline)
+    relative = relate(combine([ours, theirs], [1, -1]), ours, theirs, 1.5)
+    assert relative.anytime_low < relative.ci_low < relative.value < relative.ci_high < relative.anytime_high
+    for limit in (relative.ci_low, relative.ci_high):
+        ratio = 1 + limit * np.sign(baseline)
+        assert abs(arm - ratio * baseline) == pytest.approx(1.96 * np.hypot(2, ratio))
+
+
+def test_one_of_six_equal_arms_that_stands_out_is_warned_of_and_seldom_a_winner():
+    documents = sketch_arms([np.arange(5.0) < 1] * 6, 200, expected_users=12_000, **SHARE)
+    stood_out = won = 0
+    for document in documents:
+        clear = [each for each in document.estimates if each.verdict and not each.ci_low <= 0 <= each.ci_high]
+        warned = [name for each in document.cautions if each.code == "many_arms" for name in each.names]
+        assert warned == [each.name for each in clear if each.verdict.code == "unclear"]
+        stood_out, won = stood_out + bool(clear), won + (len(clear) > len(warned))
+    assert won <= 0.06 * len(documents) and stood_out >= 0.12 * len(documents)
+
+
+def test_an_uneven_split_and_each_period_have_their_difference():
+    series = {"period": "day", "periods": 2, "opens_at": "2030-01-01T00:00Z"}
+    [document] = sketch_arms(
+        [SPEND, 1.5 * SPEND], 1, epsilon=2, bounds=[0, 3000], expected_users=10**7, split=[9, 1], **series
+    )
+    differences = [each for each in document.estimates if each.verdict]
+    assert [each.period for each in differences] == [0, 1]
+    for each in differences:
+        assert each.relative.ci_low < 0.5 < each.relative.ci_high and each.verdict.code == "higher"
+        assert 0 < each.capped.anytime_low < each.capped.ci_low and each.capped.relative.value > 0
+
+
+def test_each_step_of_a_funnel_has_its_difference():
+    depths = [np.repeat([0.0, 1, 2], counts) for counts in ([5, 3, 2], [5, 1, 4])]
+    funnel = {"kind": "funnel", "bounds": None, "steps": ["cart", "paid"]}
+    [document] = sketch_arms(depths, 1, epsilon=2, expected_users=40_000, **funnel)
+    codes = {each.name: each.verdict.code for each in document.estimates if each.verdict}
+    assert codes == {"cart difference[a]": "unclear", "paid difference[a]": "higher"}

@@ -7,7 +7,7 @@ no less than nothing, and no more than if they all had their pooled share, which
 import numpy as np
 
 from hushmean.arrays import Bools, Floats
-from hushmean.inference.fit import Band, Capping, linear_band, normal_reach, plain_band
+from hushmean.inference.fit import Capping, linear_band, normal_reach, plain_band
 from hushmean.inference.shares import Shares
 
 _BEYOND_CHANCE = 0.999
@@ -47,27 +47,6 @@ def measure_capping(shares: Shares, level: float) -> Capping:
 def is_plausible(mean: float, shares: Shares) -> bool:
     low, high = measure_capping(shares, _BEYOND_CHANCE).limits
     return low <= mean <= high
-
-
-def allow_two_values(band: Band, shares: Shares, on_lower_bound: bool) -> Band:
-    """For when most users sit on a bound, which says nothing of where the others are.
-
-    Unless the reports show them thinning out, the interval also covers their all being on the other bound.
-    """
-    counts, total = shares.counts, float(shares.counts.sum())
-    if not total:
-        return band
-    pooled = float(counts @ shares.means) / total
-    outward = slice(None, None, 1 if on_lower_bound else -1)
-    passed = (np.cumsum(counts[outward]) - counts[outward] / 2)[outward] / total
-    nearness = -np.log(np.maximum(passed, 1 / total))
-    contrast = counts * (nearness - counts @ nearness / total) * (1 if on_lower_bound else -1)
-    if contrast @ shares.means > normal_reach(0.99) * np.sqrt(contrast**2 @ shares.mean_variances):
-        return band
-    span = float(shares.widths.sum())
-    reach = span * normal_reach(band.level) * float(np.sqrt(counts**2 @ shares.mean_variances)) / total
-    shift = shares.low + span * pooled - band.value
-    return band.widened(below=reach - shift, above=reach + shift)
 
 
 def _choose_cut(shares: Shares) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """An estimate as the analyst reads it, beside what is needed to compare it with others."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,8 +27,6 @@ class Finding:
     capping: Capping | None = None
     span: float = np.inf
     """The width of the bounds, if the figures are held to them."""
-    parts: Mapping[Hashable, tuple[float, "Finding"]] = field(default_factory=dict)
-    """If this mixes several layouts, each one's weight and finding. Arms are compared layout by layout."""
 
     @classmethod
     def of(cls, fit: Fit, name: str, bounds: tuple[float, float], at: float | None = None) -> "Finding":

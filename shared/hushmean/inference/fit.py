@@ -53,7 +53,7 @@ class Capping:
     """At most this share of users is as far down as the bound."""
     far_above: float = 0.0
     measured: Shares | None = None
-    """What all this was read from, if that is one layout."""
+    """What all this was read from."""
 
     @property
     def limits(self) -> list[float]:

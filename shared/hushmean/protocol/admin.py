@@ -15,6 +15,7 @@ from hushmean.schema.terms import (
     MAX_GROUP_MEANS,
     MAX_PERCENTILES,
     MAX_PERIODS,
+    MAX_STEPS,
     Percentile,
 )
 
@@ -88,11 +89,24 @@ class ForecastRequest(_Request):
     spread: Positive | None = Field(None, description="A guess at the standard deviation of users' values.")
     users: Count
     centre: Number | None = Field(None, description="A guess at the mean, or at a share.")
-    kind: Literal["mean", "percentiles", "share", "categories"] = "mean"
+    kind: Literal["mean", "percentiles", "share", "categories", "funnel"] = "mean"
+    shape: Literal["bell", "skewed"] = Field("bell", description="Skewed is log-normal, from 0 or a bound.")
+    values: tuple[Number, ...] | None = Field(
+        None, min_length=1, max_length=10_000, description="A sample of users' values, in place of `spread`."
+    )
+    steps: int | None = Field(None, strict=True, ge=1, le=MAX_STEPS, description="How many, in a funnel.")
     percentiles: tuple[Percentile, ...] | None = Field(None, min_length=1, max_length=MAX_PERCENTILES)
     categories: int | None = Field(None, strict=True, ge=1, le=MAX_CATEGORIES, description="How many.")
     arms: int | None = Field(
         None, strict=True, ge=2, le=MAX_GROUP_MEANS, description="If set, the forecast is for a difference."
+    )
+    difference: Number | None = Field(None, description="Between the arms, if one is hoped for.")
+    power: float = Field(0.8, ge=0.5, lt=1, description="The chance of detecting a difference.")
+    groups: int | None = Field(
+        None, strict=True, ge=2, le=MAX_GROUP_MEANS, description="How many, in a fixed breakdown."
+    )
+    split: tuple[Positive, ...] | None = Field(
+        None, description="The sizes of the groups or arms as ratios, the baseline first. Even unless set."
     )
     periods: int = Field(1, strict=True, ge=1, le=MAX_PERIODS, description="The forecast is for one of them.")
     sample: Number | None = None
@@ -102,16 +116,23 @@ class ForecastRequest(_Request):
     noise: Literal["laplace", "bounded"] = "laplace"
     level: float = Field(0.95, ge=0.01, lt=1)
 
+    @property
+    def is_bell(self) -> bool:
+        return self.shape == "bell" and not self.values
+
 
 class Forecast(Document):
-    """What to expect of a study of bell-shaped data."""
+    """What to expect of a study."""
 
     users: int
-    width: float = Field(
-        description="The median width of the interval; of the widest, if several. For a difference, the "
-        "root mean square, allowing for the caps."
-    )
+    width: float = Field(description="The median width of the interval; of the widest, if several.")
     error: float = Field(description="The root mean squared error.")
+    overall_width: float | None = Field(None, description="With `groups`, that of all users together.")
+    difference: float | None = Field(
+        None,
+        description="With `arms`, the uncapped difference that one look detects with the request's `power`, "
+        "allowing for the number of comparisons.",
+    )
     level: float
     warnings: list[str] = Field(description="Those that most of the simulated studies drew.")
 

@@ -16,14 +16,15 @@ from hushmean.protocol.tally import Cell, Tally
 
 
 def sketch_tallies(
-    spec: StudySpec, sample: Floats | list[Floats], source: SeededSource
+    spec: StudySpec, sample: Floats | list[Floats], source: SeededSource, split: Sequence[float] = ()
 ) -> tuple[Study, dict[Cell, Tally]]:
     """A study of `expected_users` who are drawn from the rows of `sample`, a column a coordinate.
 
     Each count has its exact distribution, and sums are taken to be normal. Periods are alike, and so
-    are groups, unless `sample` is a list with an array for each. Groups get users in the ratios of `split`.
+    are groups, unless `sample` is a list with an array for each. Groups get users in the ratios of `split`,
+    which is the spec's unless given.
     """
-    random, split = source.generator, spec.split or (1,) * spec.group_count
+    random, split = source.generator, tuple(split or spec.split or (1,) * spec.group_count)
     samples = sample if isinstance(sample, list) else [sample] * spec.group_count
     crowd = _mix(sample, split) if isinstance(sample, list) else sample
     study = open_study(spec)

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from hushmean.inference.contrast import contrast_means
 from hushmean.inference.finding import Finding, figures
 from hushmean.inference.fit import Band, combine, normal_reach
+from hushmean.inference.limits import clip_figure
 from hushmean.inference.reading import Reading
 from hushmean.inference.relative import relate
 from hushmean.schema.estimate import Capped, Estimate
@@ -14,8 +14,6 @@ from hushmean.schema.terms import Terms
 from hushmean.strata.verdict import Hurdles, judge, name_side
 from hushmean.wording import rounded
 
-METRIC_REPORTS = 8000
-"""What a metric's anytime limits are tuned for. Any number is valid, if it does not move as reports come."""
 _LOOKS_FROM = 1 / 16
 """Of the planned reports. This makes the anytime interval tightest at about half of them."""
 _NO_RATIO = "The baseline cannot be told from zero, so there is no relative difference."
@@ -25,10 +23,8 @@ _MANY_ARMS = (
 )
 
 
-def compare_arms(
-    reading: Reading, by_name: dict[str, dict[str, Finding]], planned_reports: float | None = None
-) -> list[Finding]:
-    """`by_name` has each figure's findings by arm. `planned_reports`, for a pair, overrides the spec's."""
+def compare_arms(reading: Reading, by_name: dict[str, dict[str, Finding]]) -> list[Finding]:
+    """`by_name` has each figure's findings by arm."""
     baseline = reading.spec.baseline or ""
     return [
         _compare(
@@ -37,7 +33,7 @@ def compare_arms(
             group,
             (arm, arms[baseline]),
             comparisons=(reading.spec.group_count - 1) * len(by_name),
-            planned=planned_reports or _plan_reports(reading.spec, group) / len(reading.counts),
+            planned=_plan_reports(reading.spec, group) / len(reading.counts),
         )
         for name, arms in by_name.items()
         if baseline in arms
@@ -93,6 +89,9 @@ def _compare(
 
 
 def _subtract(arm: Finding, baseline: Finding) -> Band:
+    ours, theirs = (each.capping and each.capping.measured for each in (arm, baseline))
+    if ours and theirs and len(ours.means) > 1:
+        return contrast_means(ours, theirs, arm.own.level)
     return combine([arm.own, baseline.own], [1, -1])
 
 
@@ -111,8 +110,10 @@ def _limit_freely(arm: Finding, baseline: Finding, span: float) -> dict[str, Any
         return {}
     lows = zip(arm.capping.floors, baseline.capping.ceilings, strict=True)
     highs = zip(arm.capping.ceilings, baseline.capping.floors, strict=True)
-    limits = max(combine(e, [1, -1]).low for e in lows), min(combine(e, [1, -1]).high for e in highs)
-    low, high = np.clip(sorted(limits), -span, span).tolist()
+    low, high = sorted(
+        (max(combine(e, [1, -1]).low for e in lows), min(combine(e, [1, -1]).high for e in highs))
+    )
+    _, low, high = clip_figure((low + high) / 2, low, high, (-span, span))
     return {"assumption_free_low": low, "assumption_free_high": high}
 
 
@@ -129,7 +130,10 @@ def _describe_missed(arm: Finding, span: float) -> str | None:
 
 
 def _plan_reports(spec: Terms, group: str) -> float:
-    """Of this arm and the baseline together, in one period."""
+    """Of this arm and the baseline together, in one period.
+
+    Any number gives valid anytime limits, as long as it does not move as reports come.
+    """
     split = dict(zip(spec.groups or (), spec.split or (1,) * spec.group_count, strict=True))
     share = (split[group] + split[spec.baseline or ""]) / sum(split.values())
     return share * spec.expected_reporters / (spec.periods or 1)

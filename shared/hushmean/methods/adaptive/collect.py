@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from hushmean.inference.capping import allow_two_values, measure_capping
+from hushmean.inference.capping import measure_capping
 from hushmean.inference.fit import Fit
 from hushmean.inference.paths import find_middle
+from hushmean.inference.pile import allow_two_values, find_unseen_sides, surrounds_pile
 from hushmean.inference.shares import Shares
 from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, cut, lay_out, lay_whole
@@ -59,7 +60,7 @@ def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitC
         return lay_whole(
             spec, coordinate, np.linspace(coordinate.low, coordinate.high, 11), COORDINATE_WEIGHT
         )
-    guess = guess_distribution(histograms, partial=spec.rules.may_lack_values)
+    guess = guess_distribution(histograms, partial=spec.rules.may_lack_values, inner_piles=not ranks)
     if ranks:
         # A group's or a period's percentile can be well away from that of round 1's users.
         return lay_out_ranks(coordinate, guess, ranks, 3 if spec.strata > 1 else 1)
@@ -71,11 +72,10 @@ def fit_mean(shares: Shares, level: float) -> Fit:
     if len(shares.means) == 1:
         return Fit(capping.capped, capping)
     (band, smoothed), middle = posterior_band(shares, level), find_middle(shares)
-    is_ring = shares.widths[middle] > 1.1 * shares.widths[shares.layout.core]
+    is_ring = shares.widths[middle] > 1.1 * shares.widths[shares.layout.core] and not surrounds_pile(shares)
     if is_ring or shares.mechanisms[middle].steps > 1:
         band = band.widened(_WIDE_MIDDLE_MARGIN * band.below, _WIDE_MIDDLE_MARGIN * band.above)
-    if middle in (0, len(shares.means) - 1):
-        band = allow_two_values(band, shares, on_lower_bound=middle == 0)
+    band = allow_two_values(band, shares, smoothed, find_unseen_sides(shares))
     return Fit(band, capping, shares=smoothed)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from hushmean.arrays import Floats
 from hushmean.inference.fit import Band, normal_reach
 from hushmean.inference.paths import sample_shares
+from hushmean.inference.pile import sample_each_side
 from hushmean.inference.shares import Shares
 
 _RAREST_TAIL = 0.005
@@ -13,7 +14,7 @@ _TAIL_MARGIN = 0.75
 
 def posterior_band(shares: Shares, level: float) -> tuple[Band, Floats]:
     """With each interval's median share."""
-    draws, noise = sample_shares(shares)
+    draws, noise = sample_each_side(shares)
     totals = shares.widths @ draws
     tail = max((1 - level) / 2, _RAREST_TAIL)
     lowest, least, median, most, highest = np.quantile(totals, [tail, 0.025, 0.5, 0.975, 1 - tail]).tolist()

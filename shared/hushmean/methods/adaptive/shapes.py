@@ -11,6 +11,8 @@ from hushmean.arrays import Floats, Ints
 
 RESOLUTIONS = (8, 64, 512)
 FINEST = RESOLUTIONS[-1]
+STARTS = np.cumsum([0, *RESOLUTIONS])
+"""Of each resolution's bins, when all are side by side."""
 _SKEWS = (1 / 8, 1 / 2.5, 1, 2.5, 8)
 _NEAR_BOUND_ODDS = 0.3
 _NEGLIGIBLE_MASS = 3e-4
