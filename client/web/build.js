@@ -1,5 +1,6 @@
 // Bundles src/ into dist/. Terser goes further than esbuild does alone, which the size limit needs.
-import { writeFile } from "node:fs/promises";
+import { existsSync } from "node:fs";
+import { cp, writeFile } from "node:fs/promises";
 
 import { build } from "esbuild";
 import { minify } from "terser";
@@ -30,11 +31,13 @@ const { code } = await minify(outputFiles[0].text, {
   mangle: { properties: { builtins: true, regex: new RegExp(`^(${INTERNAL.split(/\s+/).join("|")})$`) } },
 });
 
-await build({
-  ...options,
-  entryPoints: ["src/node.ts"],
-  platform: "node",
-  external: ["./index.js"],
-  outdir: "dist",
-});
+const forNode = { ...options, entryPoints: ["src/node.ts"], platform: "node", external: ["./index.js"] };
+await build({ ...forNode, outdir: "dist" });
 await writeFile("dist/index.js", code);
+
+// For `require`: that same bundle, and the types again, in a folder that is marked as CommonJS.
+const commonJs = { format: "cjs", outdir: "dist/cjs" };
+await build({ ...forNode, ...commonJs });
+await build({ ...options, ...commonJs, entryPoints: ["dist/index.js"] });
+await writeFile("dist/cjs/package.json", '{ "type": "commonjs" }\n');
+if (existsSync("dist/types")) await cp("dist/types", "dist/cjs/types", { recursive: true });

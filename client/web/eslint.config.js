@@ -17,6 +17,7 @@ export default typescript.config(
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
       // IndexedDB's errors are passed on as they come, and its types allow null.
       "@typescript-eslint/prefer-promise-reject-errors": "off",
+      "@typescript-eslint/no-confusing-void-expression": ["error", { ignoreArrowShorthand: true }],
       "no-restricted-properties": ["error", { object: "Math", property: "random" }],
     },
   },

@@ -169,20 +169,91 @@ def test_storage_that_is_missing_or_cannot_be_written(profile, open_tab, server,
     assert_stops(open_tab(server.url), server, cause)
 
 
-@pytest.mark.parametrize("damage", ["records.put('{}', 'state')", "records.clear()", "drop()"])
-def test_damaged_storage_is_no_fresh_budget(open_tab, server, damage):
-    tab = open_tab(server.url)
-    assert tab.evaluate(ANSWER) == "sent"
+def spoil(tab, how):
     tab.evaluate(f"""() => new Promise((resolve) => {{
         indexedDB.open("hushmean").onsuccess = ({{ target: {{ result: database }} }}) => {{
             const records = database.transaction("state", "readwrite").objectStore("state");
-            const drop = () => indexedDB.deleteDatabase("hushmean");
             database.close();
-            {damage}.onsuccess = resolve;
+            {how}.onsuccess = resolve;
         }};
     }})""")
+
+
+def evict(tab, site):
+    """As the browser does when it is short of space, which spares localStorage."""
+    cleared = {"origin": site, "storageTypes": "indexeddb,cache_storage"}
+    tab.context.new_cdp_session(tab).send("Storage.clearDataForOrigin", cleared)
+
+
+def test_damaged_storage_is_no_fresh_budget(open_tab, server):
+    tab = open_tab(server.url)
+    assert tab.evaluate(ANSWER) == "sent"
+    spoil(tab, "records.put('{}', 'state')")
     server.requests.clear()
     assert_stops(open_tab(server.url), server, "damaged")
+
+
+def test_forget_removes_what_waits_for_a_state_that_cannot_be_used(open_tab, server):
+    tab = open_tab(server.url)
+    tab.evaluate("client.spent()")
+    spoil(tab, "records.put('{}', 'state')")
+    tab.evaluate("Promise.all([client.record('s', 'secret'), client.record('other', 'kept')])")
+    assert "secret" in tab.evaluate("JSON.stringify(localStorage)")
+    left = tab.evaluate("client.forget('s').then(() => JSON.stringify(localStorage))")
+    assert "secret" not in left and "kept" in left
+
+
+def test_after_eviction_the_sdk_goes_on_with_what_it_had_spent(open_tab, server, site):
+    tab = open_tab(server.url, maxEpsilon=2)
+    tab.evaluate("client.record('unsent', 'secret')")
+    assert tab.evaluate(ANSWER) == "sent"
+    evict(tab, site)
+    assert (tab.evaluate(ANSWER), tab.evaluate("client.spent()")) == ("done", 1)
+    outcomes = []
+    for name in ("second", "third"):
+        server.study = measuring(name=name)
+        outcomes.append(tab.evaluate(ANSWER.replace("'s'", repr(name))))
+    assert outcomes == ["sent", "refused"] and "secret" not in tab.evaluate("JSON.stringify(localStorage)")
+
+
+def test_a_vanished_state_from_before_there_were_backups_is_no_fresh_budget(open_tab, server):
+    tab = open_tab(server.url)
+    tab.evaluate("localStorage.hushmean = 'in'")
+    assert_stops(tab, server, "damaged")
+
+
+def answer_in_a_worker(tab, url):
+    source = f"""import({json.dumps(tab.url + "hushmean.js")}).then(async ({{ Client }}) => {{
+        self.client = new Client({json.dumps(url)});
+        postMessage(await ({ANSWER})());
+    }})"""
+    return tab.evaluate(
+        """(source) => new Promise((resolve) => {
+            new Worker(URL.createObjectURL(new Blob([source]))).onmessage = ({ data }) => resolve(data);
+        })""",
+        source,
+    )
+
+
+def test_a_worker_that_is_first_to_find_the_database_gone_waits_for_a_page(open_tab, server):
+    tab = open_tab(server.url)
+    assert answer_in_a_worker(tab, server.url) == "sent"
+    tab.evaluate("client.optOut()")
+    wait_until(lambda: tab.evaluate("caches.has('hushmean')"))
+    spoil(tab, "indexedDB.deleteDatabase('hushmean')")
+    assert (answer_in_a_worker(tab, server.url), len(server.bodies)) == ("refused", 1)
+    assert tab.evaluate("Promise.all([client.isOptedOut(), client.spent()])") == [True, 1]
+    tab.evaluate("client.optIn()")
+    assert answer_in_a_worker(tab, server.url) == "done"
+
+
+def test_a_page_restores_the_charges_and_the_opt_out_over_a_workers_fresh_state(open_tab, server, site):
+    tab = open_tab(server.url)
+    tab.evaluate(ANSWER)
+    tab.evaluate("client.optOut()")
+    evict(tab, site)
+    assert answer_in_a_worker(tab, server.url) == "sent"  # Nothing that a worker can see is left.
+    assert tab.evaluate("Promise.all([client.isOptedOut(), client.spent()])") == [True, 2]
 
 
 def test_global_privacy_control(profile, open_tab, server):
@@ -223,6 +294,34 @@ def test_a_request_names_nobody(profile, open_tab, server, site, tracer):
         assert request.headers["origin"] == site
     assert request.headers["content-type"].startswith("text/plain")
     assert tab.locator("iframe").count() == 0
+
+
+def test_a_reply_cannot_plant_a_compression_dictionary(open_tab, server):
+    handle = server.handle
+
+    def tag(request):
+        reply = handle(request)
+        reply.headers.update({"use-as-dictionary": 'match="/*", id="7"', "cache-control": "max-age=9999"})
+        return reply
+
+    def is_tagged_after(call):
+        tab.evaluate(call)
+        return not {"dictionary-id", "available-dictionary"}.isdisjoint(server.requests[-1].headers)
+
+    server.handle, tab = tag, open_tab(server.url)
+    assert not any(is_tagged_after(SYNC) for _ in range(10))
+    # The page's own fetch is tagged, and even that does not reach the SDK's requests.
+    options = "{ cache: 'no-store', credentials: 'omit' }"
+    wait_until(lambda: is_tagged_after(f"fetch('{server.url}/v1/x', {options}).then((r) => r.text())"))
+    assert not is_tagged_after(ANSWER)
+
+
+@pytest.mark.parametrize("policy", ["frame-src 'none'", "require-trusted-types-for 'script'"])
+def test_a_strict_content_security_policy_stops_no_report(open_tab, server, policy):
+    tab = open_tab(server.url)
+    meta = {"httpEquiv": "content-security-policy", "content": policy}
+    tab.evaluate("(meta) => document.head.append(Object.assign(document.createElement('meta'), meta))", meta)
+    assert tab.evaluate(ANSWER) == "sent"
 
 
 def test_a_redirect_is_not_followed(open_tab, server):

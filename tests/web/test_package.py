@@ -1,5 +1,6 @@
 """The packed tarball, installed outside the checkout, with the manual's example and the example page."""
 
+import json
 import re
 import shutil
 
@@ -52,6 +53,39 @@ def test_the_types_accept_the_example_and_catch_a_mistake(app, example):
     (app / "typed.ts").write_text(example.read_text() + mistake)
     options = "--strict", "--noEmit", "--module", "nodenext", "--target", "es2022"
     assert run(TOOLS / "tsc", *options, "typed.ts", folder=app) == ""
+
+
+USE = """
+const { Client, InputError } = require("hushmean");
+const use = async () => {
+    const client = new Client("https://stats.test", { state: ":memory:" });
+    return [await client.record("s", 1), await client.record("s", NaN).catch((e) => e instanceof InputError)];
+};
+"""
+
+
+def test_require_loads_it_where_node_cannot_require_a_module(app):
+    (app / "old.cjs").write_text(USE + "use().then((results) => console.log(String(results)));")
+    assert run("node", "--no-experimental-require-module", "old.cjs", folder=app) == "true,true\n"
+
+
+@pytest.mark.parametrize("conditions", [["node"], ["browser"]])
+def test_jest_loads_it(app, conditions):
+    (app / "app.test.cjs").write_text(
+        USE + "test('use', async () => expect(await use()).toEqual([true, true]));"
+    )
+    config = {
+        "testMatch": ["**/*.test.cjs"],
+        "testEnvironmentOptions": {"customExportConditions": conditions},
+    }
+    result = run(TOOLS / "jest", "--config", json.dumps(config), "--json", "--no-watchman", folder=app)
+    assert json.loads(result)["numPassedTests"] == 1
+
+
+def test_commonjs_typescript_finds_the_types(app):
+    source = 'import { Client } from "hushmean";\n// @ts-expect-error\nnew Client(7);\n'
+    (app / "typed.cts").write_text(source)
+    assert run(TOOLS / "tsc", "--strict", "--noEmit", "--module", "node16", "typed.cts", folder=app) == ""
 
 
 @pytest.mark.usefixtures("example")

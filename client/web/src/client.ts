@@ -4,17 +4,18 @@ import type { Edit } from "./device/edits.js";
 import type { LedgerEntry } from "./device/ledger.js";
 import { listStudies } from "./device/turn.js";
 import { demand } from "./errors.js";
-import { checkName, checkSeconds, isNumber, isText, printable } from "./limits.js";
+import { checkName, checkSeconds, isNumber, isText } from "./limits.js";
+import { warnOnce } from "./log.js";
 import { toNumber } from "./mechanisms/epsilon.js";
 import type { Outcome, Verdict } from "./outcome.js";
+import { insist } from "./page.js";
 import { type RecordOptions, summarise, type Value } from "./private/observations.js";
 import { fits } from "./private/summaries.js";
-import { oneTabAtATime } from "./storage/locking.js";
 import { recall } from "./storage/state.js";
 import type { Store } from "./storage/store.js";
-import { judgeCatalogue, type Lookup } from "./sync/catalogue.js";
-import { type Enrolment, type Setting, type Sweep, takeTurn } from "./sync/conversation.js";
-import { startUploading } from "./sync/uploader.js";
+import { type Enrolment, openConversation, type Setting } from "./sync/conversation.js";
+import { takeStudysTurn } from "./sync/studies.js";
+import { startUploading, type Uploader } from "./sync/uploader.js";
 import { connect, type LinkOptions } from "./transport/link.js";
 
 export interface Options extends Partial<Budget>, LinkOptions {
@@ -28,8 +29,6 @@ export interface Options extends Partial<Budget>, LinkOptions {
   ignoreGlobalPrivacyControl?: boolean | undefined;
 }
 
-const LONGEST_REASON = 500;
-
 /**
  * One user's side of any number of studies. Tabs and processes can share its state.
  *
@@ -39,9 +38,9 @@ const LONGEST_REASON = 500;
 export class Client {
   readonly #setting: Setting;
   readonly #device: Device;
-  readonly #reasons = new Map<string, string>();
-  #syncing: Promise<unknown> = Promise.resolve();
-  #stopUploader: (() => void) | undefined;
+  readonly #conversation: ReturnType<typeof openConversation>;
+  readonly #warn = warnOnce();
+  #uploader: Uploader | undefined;
 
   /** Touches neither storage nor the network. Plain HTTP needs loopback or `allowInsecureHttp`. */
   constructor(url: string, options?: Options);
@@ -75,28 +74,36 @@ export class Client {
     };
     this.#device = openDevice(state, ignoreGlobalPrivacyControl === true, inFile);
     this.#setting = { device: this.#device, link: connect(url, link), budget, enrolment, now };
+    this.#conversation = openConversation(this.#setting, takeStudysTurn);
   }
 
   /**
    * Folds observations into the study's summary. Local, and does nothing after an opt-out. In a page that is
    * closing, the call is enough: it need not be awaited. False if the state cannot be used.
    */
-  async record(study: string, value: Value, options: RecordOptions = {}): Promise<boolean> {
-    checkName(study);
-    const [summary, now] = [summarise(value, options), this.#setting.now()];
-    if (!summary || this.#device.isSignalled()) return true;
-    const fitted = await this.#device.transact(
-      (state) => state.optedOut || fits(recall(state, study), summary),
-      { study, summary: { ...summary, first: now, last: now } },
-    );
-    demand(fitted !== false, "the records do not fit the study's earlier type, columns, group or at");
-    return !!fitted;
+  record(study: string, value: Value, options: RecordOptions = {}): Promise<boolean> {
+    return this.#collect(async () => {
+      checkName(study);
+      const [summary, now] = [summarise(value, options), this.#setting.now()];
+      if (!summary || this.#device.isSignalled()) return true;
+      const fitted = await this.#device.apply(
+        { study, summary: { ...summary, first: now, last: now } },
+        (state) => state.optedOut || fits(recall(state, study), summary),
+      );
+      demand(
+        fitted !== false,
+        `${study}: the records do not fit the study's earlier type, columns, group or at`,
+      );
+      this.#uploader?.wake(study);
+      return !!fitted;
+    });
   }
 
   /** Answers the open round if it is this device's turn. */
   async sync(study: string): Promise<Outcome> {
     checkName(study);
-    return (await this.#inTurn(() => this.#sync(study, { held: 0n }))).outcome;
+    const { inTurn, converse } = this.#conversation;
+    return (await inTurn(() => converse(study, { held: 0n }))).outcome;
   }
 
   /** Syncs every recorded study, from one request that does not name them. */
@@ -106,7 +113,7 @@ export class Client {
 
   /** Why the state cannot be used, or else the study's last sync in words. */
   reason(study = ""): string | null {
-    return this.#device.explain() ?? this.#reasons.get(study) ?? null;
+    return this.#device.explain() ?? this.#conversation.reasons.get(study) ?? null;
   }
 
   /** Every charge, oldest first. */
@@ -146,47 +153,41 @@ export class Client {
   /** Runs `syncAll` now, and then about every `interval` seconds until `close`. */
   startUploader(interval = 300): void {
     checkSeconds("interval", interval);
-    this.#stopUploader ??= startUploading(interval, () => this.#syncAll().catch(() => []));
+    this.#uploader ??= startUploading(interval, async (takeOn) => {
+      const verdicts = await this.#syncAll(takeOn).catch(this.#warn);
+      const failure = this.#device.explain();
+      if (failure) this.#warn(failure);
+      return verdicts ?? [];
+    });
   }
 
   /** Stops the uploader, and resolves once the syncs under way have ended. */
   async close(): Promise<void> {
-    this.#stopUploader?.();
-    this.#stopUploader = undefined;
-    await this.#syncing;
+    this.#uploader?.stop();
+    this.#uploader = undefined;
+    await this.#conversation.inTurn(() => undefined);
+  }
+
+  /** Such a call is often not awaited, and in Node a rejection that nobody handles ends the process. */
+  #collect(call: () => Promise<boolean>): Promise<boolean> {
+    const result = insist(call);
+    result.catch(this.#warn);
+    return result;
   }
 
   async #edit(edit: Edit): Promise<boolean> {
-    return !!(await this.#device.transact(() => true, edit));
+    return !!(await insist(() => this.#device.apply(edit, () => true)));
   }
 
-  #syncAll(): Promise<(Verdict & { study: string })[]> {
-    return this.#inTurn(async () => {
+  #syncAll(takeOn?: (work: string[]) => void): Promise<(Verdict & { study: string })[]> {
+    const { inTurn, converse } = this.#conversation;
+    return inTurn(async () => {
       const verdicts = [];
-      let catalogue: Promise<Lookup | undefined> | undefined;
-      const poll = () => (catalogue ??= this.#setting.link("catalogue").then(judgeCatalogue));
-      const sweep = { poll, held: 0n };
-      for (const study of (await this.#device.transact(listStudies)) ?? []) {
-        verdicts.push({ ...(await this.#sync(study, sweep)), study });
-      }
+      const sweep = { polls: true, held: 0n };
+      const studies = (await this.#device.transact(listStudies)) ?? [];
+      takeOn?.(studies);
+      for (const study of studies) verdicts.push({ ...(await converse(study, sweep)), study });
       return verdicts;
     });
-  }
-
-  async #sync(study: string, sweep: Sweep): Promise<Verdict> {
-    const verdict = await oneTabAtATime(this.#device.key, () => takeTurn(this.#setting, study, sweep));
-    // Part of a reason may be the server's own text, which must not forge a line in the app's log.
-    const reason = printable(verdict.reason.slice(0, LONGEST_REASON));
-    if (verdict.outcome === "refused" && reason !== this.#reasons.get(study)) {
-      console.warn(`hushmean: ${study}: ${reason}`);
-    }
-    this.#reasons.set(study, reason);
-    return verdict;
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#syncing.then(work);
-    this.#syncing = result.catch(() => undefined);
-    return result;
   }
 }

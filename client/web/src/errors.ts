@@ -16,4 +16,4 @@ export function attempt<T>(action: () => T): T | undefined {
   }
 }
 
-export const messageOf = (error: unknown): string => String((error as Error | null)?.message);
+export const messageOf = (error: unknown): string => String((error as Error | null)?.message ?? error);

@@ -12,6 +12,10 @@ export interface Verdict {
   reason: string;
   /** Seconds. */
   retryAfter?: number;
+  /** The request that the server did not settle. Only this, which it knows, sets the uploader's pace. */
+  failed?: "poll" | "delivery";
+  /** Why the server rejected a report. */
+  code?: string | null;
 }
 
 const verdict =

@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
-import { mkdirSync } from "node:fs";
-import { mkdir, readFile, stat, writeFile } from "node:fs/promises";
+import { promises, rmSync } from "node:fs";
+import { readFile, rm, stat, writeFile } from "node:fs/promises";
+import { syncBuiltinESMExports } from "node:module";
 import { test } from "node:test";
 import { promisify } from "node:util";
 
-import { answer, MockServer, statePath, study } from "./support.js";
+import { answer, MockServer, statePath, study, warnings } from "./support.js";
 
 /** Runs `source` in a process of its own, with a `server` and a `client` on this state. */
 function runApp(state, source) {
@@ -46,7 +47,7 @@ test("a process killed while it uses the values is charged, and answers the same
   const server = new MockServer(study("categories"));
   const client = server.client({ state });
   assert.deepEqual([await client.sync("s"), await client.spent()], ["sent", 1]);
-  assert.deepEqual([server.paths, server.reports[0].values.length], [["studies/s/reports"], 1]);
+  assert.deepEqual([server.paths, server.reports[0].values.length], [["studies/s", "studies/s/reports"], 1]);
 });
 
 test("a damaged state is left as it is, and never becomes a fresh budget", async (t) => {
@@ -79,19 +80,21 @@ test("a damaged state is left as it is, and never becomes a fresh budget", async
 
 test("an opt-out made while the state cannot be used takes effect when it can", async (t) => {
   const folder = await statePath(t);
+  await writeFile(folder, "in the folder's place");
   const client = new MockServer(study()).client({ state: `${folder}/state.json` });
   assert.equal(await client.optOut(), false);
-  assert.match(client.reason(), /ENOENT/);
-  await mkdir(folder);
+  assert.match(client.reason(), /ENOTDIR/);
+  await rm(folder);
   assert.deepEqual([await client.isOptedOut(), client.reason()], [true, null]);
 });
 
 test("one failed write loses no other call's observation", async (t) => {
   const folder = await statePath(t);
   const state = `${folder}/state.json`;
+  await writeFile(folder, "in the folder's place");
   const client = new MockServer().client({ state });
-  const first = client.record("s", 1).finally(() => mkdirSync(folder));
-  void client.spent(); // So that the folder is there in time for the next.
+  const first = client.record("s", 1).finally(() => rmSync(folder));
+  void client.spent(); // So that the way is clear in time for the next.
   assert.deepEqual(await Promise.all([first, client.record("s", 2)]), [false, true]);
   assert.deepEqual((await readState(state)).studies[0].summary?.means, [2]);
 });
@@ -103,4 +106,51 @@ test("opting out leaves no value in the file", async (t) => {
   await client.optOut();
   await client.record("s", "a private label");
   assert.doesNotMatch(await readFile(state, "utf8"), /private/);
+});
+
+test("~ is the home folder, and missing folders are made", async (t) => {
+  const home = await statePath(t);
+  const source = `
+    process.env.HOME = process.env.USERPROFILE = process.argv[1];
+    await server.client({ state: "~/a/b/state.json" }).record("s", 7);`;
+  await runApp(home, source);
+  assert.deepEqual((await readState(`${home}/a/b/state.json`)).studies[0].summary.means, [7]);
+});
+
+test("a rename that is refused for a moment loses neither a value nor an opt-out", async (t) => {
+  const [state, { rename }] = [await statePath(t), promises];
+  let tries = 0;
+  const busy = Object.assign(new Error("in use"), { code: "EPERM" });
+  promises.rename = (...paths) => (++tries % 3 ? Promise.reject(busy) : rename(...paths));
+  syncBuiltinESMExports();
+  t.after(() => Object.assign(promises, { rename }) && syncBuiltinESMExports());
+  const client = new MockServer().client({ state });
+  assert.deepEqual(
+    [await client.record("s", 7), (await readState(state)).studies[0].summary.count],
+    [true, 1],
+  );
+  assert.deepEqual([await client.optOut(), (await readState(state)).optedOut, tries], [true, true, 6]);
+});
+
+test("a record that is not awaited cannot end the process, and warns once", async (t) => {
+  const source = `
+    for (const group of ["old", "new", "new"]) client.record("s", 1, { group });
+    client.record("s", NaN);
+    await client.spent();
+    await client.spent();
+    console.log((await import(${JSON.stringify(import.meta.resolve("./support.js"))})).warnings.join("\\n"));`;
+  const { stdout } = await runApp(await statePath(t), source);
+  assert.match(stdout, /^hushmean: value must be .*\nhushmean: s: the records do not fit .*group.*\n$/);
+});
+
+test("the uploader warns once of a state that cannot be used", async (t) => {
+  const state = await statePath(t);
+  await writeFile(state, "{}");
+  const client = new MockServer().client({ state });
+  warnings.length = 0;
+  for (let passes = 0; passes < 3; passes++) {
+    client.startUploader();
+    await client.close();
+  }
+  assert.deepEqual(warnings, ["hushmean: storage cannot be used: it is damaged, or from a newer version"]);
 });

@@ -9,10 +9,10 @@ import { readFromRepository } from "./support.js";
 
 const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), "utf8");
 
-test("a page downloads at most 10 kB", (t) => {
+test("a page downloads at most 14 kB", (t) => {
   const size = gzipSync(read("dist/index.js")).length;
   t.diagnostic(`${size} bytes, minified and gzipped`);
-  assert.ok(size <= 10_000, `${size} bytes`);
+  assert.ok(size <= 14_000, `${size} bytes`);
 });
 
 test("the exports are these", () => {

@@ -94,7 +94,7 @@ test("bad input is rejected, unquoted, and changes nothing", async () => {
 
 test("a study's records keep one shape until they are forgotten", async () => {
   const client = new MockServer(study()).client();
-  await client.record("s", "a label");
+  await client.record("s", "a label", { group: "b" });
   for (const call of [[1], [{ a: 1 }], ["a label", { group: "a" }]]) {
     await assert.rejects(client.record("s", ...call), /earlier type, columns, group or at/);
   }
@@ -139,4 +139,29 @@ test("bad options name their cause", () => {
   }
   assert.doesNotThrow(() => new Client("http://stats.test", { allowInsecureHttp: true }));
   assert.doesNotThrow(() => new Client("http://[::1]:8000"));
+});
+
+test("a group may be named late, and then holds", async () => {
+  const server = new MockServer(study("adaptive-mean", { groups: ["old", "new"] }));
+  const client = server.client();
+  assert.equal(await answer(client), "refused");
+  await client.record("s", 1, { group: "new" });
+  await assert.rejects(client.record("s", 1, { group: "old" }), InputError);
+  assert.deepEqual([await answer(client), server.reports[0].stratum], ["sent", 1]);
+});
+
+test("a boolean is the label true or false, unless its digit is declared", async () => {
+  const cases = [
+    [["true", "false"], true, "100"],
+    [["True", "FALSE"], false, "010"],
+    [["true", "1"], true, "010"],
+    [["true", "false"], 2, "001"],
+  ];
+  for (const [categories, value, bits] of cases) {
+    const server = new MockServer(
+      study("categories", { categories, epsilon: 20 }, { broadcast: { layouts: [], subset: 1 } }),
+    );
+    await answer(server.client({ maxEpsilon: 20 }), "s", value);
+    assert.equal(server.reports[0].bits, bits); // It flips 4e-9 of the time.
+  }
 });

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
+import { Client } from "hushmean";
+
 import { answer, MockServer, result, study, warnings } from "./support.js";
 
 const inRound1 = (vector, share) => study(vector, {}, { state: "locating", opening: { share } });
@@ -197,4 +199,11 @@ test("Global Privacy Control opts out, unless the app says otherwise", async (t)
   assert.equal(await answer(server.client({ ignoreGlobalPrivacyControl: true })), "sent");
   navigator.globalPrivacyControl = false;
   assert.equal(await client.sync("s"), "waiting", "what it held before the signal is erased");
+});
+
+test("%2F in the server's path stays as it is", async () => {
+  const urls = [];
+  const fetch = async (url) => (urls.push(url), Response.json(null));
+  await new Client("https://stats.test/a%2Fb/?key=c%2Fd", { state: ":memory:", fetch }).sync("s");
+  assert.deepEqual(urls, ["https://stats.test/a%2Fb/v1/studies/s?key=c%2Fd"]);
 });

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setImmediate as turn } from "node:timers/promises";
 
-import { MockServer, study } from "./support.js";
+import { MockServer, result, statePath, study } from "./support.js";
 
 async function recorded(server, ...names) {
   const client = server.client();
@@ -11,13 +11,14 @@ async function recorded(server, ...names) {
 }
 
 /** Runs an uploader on a mock clock, and gives the seconds between its polls. */
-async function measureGaps(t, reply, polls) {
+async function measureGaps(t, reply, polls, prepare) {
   t.mock.timers.enable({ apis: ["setTimeout"] });
   const [server, times] = [new MockServer(study("adaptive-mean", {}, { accepting: false })), []];
   const listing = server.onCatalogue;
   let now = 0;
   server.onCatalogue = () => times.push(now) && (reply ?? listing)();
   const client = await recorded(server, "s");
+  await prepare?.(server, client);
   client.startUploader(100);
   client.startUploader(100);
   for (; times.length < polls; now += 0.25) {
@@ -88,6 +89,59 @@ test("Retry-After ends a pass's requests, and an answered study stays done", asy
   server.paths = [];
   await client.sync(stuck);
   assert.deepEqual(await client.syncAll(), { [stuck]: "queued", [answered]: "done", [untried]: "queued" });
-  assert.deepEqual(server.paths.slice(2), [`studies/${stuck}/reports`]);
+  assert.deepEqual(server.paths.slice(2), ["catalogue", `studies/${stuck}/reports`]);
   assert.match(client.reason(untried), /429/);
+});
+
+for (const count of [19, 20]) {
+  test(`beside a stuck report, the pace does not show that ${count} of 20 are held`, async (t) => {
+    const gaps = await measureGaps(t, null, 12, async (server, client) => {
+      server.studies = [study("share"), study("share", { name: "n", min_observations: 20, enrolment: true })];
+      server.onReport = () => result("rejected", "not_open");
+      await client.record("n", Array(count).fill(1));
+    });
+    const waits = gaps.map((_, index) => Math.min(2 ** index, 100));
+    gaps.forEach((gap, index) =>
+      assert.ok(Math.abs(gap - waits[index]) <= waits[index] / 2 + 2, String(gaps)),
+    );
+  });
+}
+
+test("an asctime Retry-After is in UTC, wherever the device is", async (t) => {
+  const zone = process.env.TZ;
+  process.env.TZ = "Asia/Tokyo";
+  t.after(() => (zone ? (process.env.TZ = zone) : delete process.env.TZ));
+  t.mock.method(Date, "now", () => Date.UTC(2030, 0, 6, 8));
+  const headers = { "retry-after": "Sun Jan  6 08:03:20 2030" };
+  const [gap] = await measureGaps(t, () => new Response("", { status: 429, headers }), 2);
+  assert.ok(gap >= 200 && gap <= 402, String(gap));
+});
+
+test("a study's first record does not wait for the timer, and no later one is felt", async () => {
+  const server = new MockServer(study("adaptive-mean", {}, { accepting: false }));
+  const client = server.client();
+  const settle = async () => (await turn(), await turn(), server.paths.length);
+  client.startUploader();
+  assert.equal(await settle(), 0);
+  for (let records = 0; records < 3; records++) {
+    await client.record("s", 1);
+    while (!server.paths.length) await turn();
+    assert.equal(await settle(), 1);
+  }
+  await client.close();
+});
+
+test("a record made in a short visit is kept for its period of a series", async (t) => {
+  const [state, day] = [await statePath(t), 86_400_000];
+  const series = { period: "day", periods: 1, opens_at: "2030-01-01T00:00:00Z" };
+  const server = new MockServer(study("share", series, { periods_ended: 1 }));
+  for (const days of [0.5, 1.5]) {
+    const client = server.client({ state, clock: () => Date.UTC(2030, 0) + days * day });
+    client.startUploader();
+    if (days < 1) await client.syncAll(); // The uploader's first pass has found nothing.
+    await client.record("s", true);
+    await turn();
+    await client.close();
+  }
+  assert.equal(server.reports.length, 1);
 });

@@ -7,7 +7,7 @@
 import type { Charge } from "./ledger.js";
 
 /** No hushmean is older than 2026, so an earlier date is from a clock that was never set. */
-const EARLIEST = Date.UTC(2026, 0);
+export const EARLIEST = Date.UTC(2026, 0);
 
 /** Re-dates the charge if need be, and returns the date that it counts from now. */
 export function reviewDate(charge: Charge, now: number, period: number): number {

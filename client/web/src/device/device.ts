@@ -3,6 +3,8 @@
 import { messageOf } from "../errors.js";
 import { host } from "../host.js";
 import { refused, type Verdict } from "../outcome.js";
+import { isLeaving, pause } from "../page.js";
+import { readBackup, restore } from "../storage/backup.js";
 import { inIndexedDb } from "../storage/indexed-db.js";
 import { openJournal } from "../storage/journal.js";
 import { deserialise, serialise, type State } from "../storage/state.js";
@@ -26,18 +28,20 @@ export function openDevice(
   /** Whether Global Privacy Control opts the user out. It is not stored, so it ends with the signal. */
   const isSignalled = (): boolean => !ignoresSignal && !!host.navigator?.globalPrivacyControl;
 
-  /**
-   * Resolves once the result is on disk, or with null if the state cannot be used. The edit comes before the
-   * action, and outlasts the page from the moment of this call.
-   */
+  function load(stored: unknown): State {
+    const backup = readBackup(journal.readMark());
+    const state = deserialise(backup ? (stored ?? null) : stored);
+    return backup && backup.id !== state.id ? restore(backup, state) : state;
+  }
+
+  /** Resolves once the result is on disk, or with null if the state cannot be used. */
   function transact<T>(action: (state: State) => T, edit?: Edit) {
-    if (edit) journal.add(edit);
     return (idle = idle.then(async () => {
       let result!: T;
       let finish!: () => void;
       try {
         await store((stored) => {
-          const state = deserialise(stored);
+          const state = load(stored);
           finish = journal.drain(state);
           if (isSignalled()) erase(state);
           result = action(state);
@@ -55,6 +59,13 @@ export function openDevice(
     })) as Promise<T | null>;
   }
 
+  /** The edit comes before the action, and outlasts the page from the moment of this call. */
+  async function apply<T>(edit: Edit, action: (state: State) => T): Promise<T | null> {
+    // A transaction that is open as the page is left would keep it out of the back-forward cache.
+    if (journal.add(edit) && isLeaving()) await pause();
+    return transact(action, edit);
+  }
+
   /** A step of a sync, which happens only if the state can be used and the user has not opted out. */
   const decide = async <T>(action: (state: State) => T): Promise<T | Verdict> =>
     (await transact((state) =>
@@ -66,6 +77,7 @@ export function openDevice(
   return {
     key,
     transact,
+    apply,
     decide,
     isSignalled,
     /** Why the last transaction failed, if it did. */

@@ -2,7 +2,7 @@
 
 import { add, type DatedSummary } from "../private/summaries.js";
 import { recall, type State } from "../storage/state.js";
-import { isUnsent, withdraw } from "./ledger.js";
+import { withdraw } from "./ledger.js";
 
 export interface Edit {
   /** Without one, the edit sets `optedOut`. */
@@ -25,5 +25,5 @@ export function applyEdit(state: State, { study, summary, optedOut }: Edit): voi
 /** Summaries and unsent reports go. The charges stay. */
 export function erase(state: State): void {
   for (const memory of state.studies) memory.summary = undefined;
-  state.ledger.filter(isUnsent).forEach(withdraw);
+  state.ledger.forEach(withdraw);
 }

@@ -15,33 +15,34 @@ export interface LedgerEntry {
   report: string | null;
 }
 
+/** Something to deliver. */
+export interface Parcel extends Pick<LedgerEntry, "status" | "report"> {
+  /** Until the report is made. */
+  assignment?: Assignment | undefined;
+  /** When a working server was first seen not to settle it, and how often it has refused. */
+  since?: number;
+  refusals?: number;
+}
+
 /** A charge is never lowered or removed. */
-export interface Charge extends Omit<LedgerEntry, "epsilon" | "chargedAt"> {
+export interface Charge extends Parcel, Omit<LedgerEntry, "epsilon" | "chargedAt"> {
   /** The exact ε, as the digits of a bigint. */
   cost: string;
   at: number;
   /** When the clock was first seen to be far behind `at`. */
   setbackAt?: number | undefined;
-  /** Until the report is made. */
-  assignment?: Assignment | undefined;
 }
 
-export const isUnsent = ({ status }: Charge): boolean => status === "charged" || status === "queued";
+export const isUnsent = ({ status }: Parcel): boolean => status === "charged" || status === "queued";
 
 export const listCharges = (state: State, name: string): Charge[] =>
   state.ledger.filter(({ study }) => study === name);
 
-export function withdraw(charge: Charge): void {
-  charge.status = "withdrawn";
-  charge.report = null;
-  charge.assignment = undefined;
+export function withdraw(parcel: Parcel): void {
+  if (isUnsent(parcel)) settle(parcel, null, "withdrawn");
 }
 
-export function settle(state: State, { study, round, report }: Charge, status: Charge["status"]): void {
-  const entry = listCharges(state, study).find((each) => each.round === round);
-  // A report that was in flight during an opt-out did leave, so the ledger shows it again.
-  if (entry && entry.status !== "accepted") {
-    entry.status = status;
-    entry.report = report;
-  }
+/** A report that was in flight during an opt-out did leave, so the ledger shows it again. */
+export function settle(parcel: Parcel, report: string | null, status: Parcel["status"]): void {
+  if (parcel.status !== "accepted") Object.assign(parcel, { status, report, assignment: undefined });
 }

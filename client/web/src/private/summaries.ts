@@ -23,8 +23,12 @@ export interface DatedSummary extends Summary {
 export const isInWindow = ({ window }: Memory, { first, last }: DatedSummary): boolean =>
   !window || (first >= window[0] && last < window[1]);
 
-export const fits = ({ summary }: Memory, { shape }: Summary): boolean =>
-  !summary || isSame(summary.shape, shape);
+/** A group may be named late, as when an arm is assigned after the first record. It then holds. */
+export function fits({ summary }: Memory, { shape: { group, ...rest } }: Summary): boolean {
+  if (!summary) return true;
+  const { group: held = group, ...heldRest } = summary.shape;
+  return isSame(heldRest, rest) && (group ?? held) === held;
+}
 
 export function add(memory: Memory, added: DatedSummary): void {
   if (isInWindow(memory, added) && fits(memory, added)) {
@@ -35,7 +39,7 @@ export function add(memory: Memory, added: DatedSummary): void {
 function merge(held: DatedSummary, added: DatedSummary): DatedSummary {
   const count = held.count + added.count;
   return {
-    shape: held.shape,
+    shape: held.shape.group ? held.shape : added.shape,
     count,
     means: held.means.map((mean, index) => mean + ((added.means[index]! - mean) * added.count) / count),
     kept: sampleBelow(count) < added.count ? added.kept : held.kept,

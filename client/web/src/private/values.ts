@@ -8,7 +8,7 @@ import type { Summary } from "./summaries.js";
 export function findCoordinates(spec: Spec, { shape, means, kept }: Summary): number[] {
   if (spec.categories) {
     const labels = listLabels(spec);
-    const index = labels.indexOf(isText(kept) ? kept.normalize() : spell(kept));
+    const index = labels.indexOf(isText(kept) ? kept.normalize() : spell(kept, labels));
     return [index < 0 ? labels.length - 1 : index];
   }
   if (spec.kind === "percentiles" && spec.of !== "averages") return [kept as number];
@@ -17,8 +17,15 @@ export function findCoordinates(spec: Spec, { shape, means, kept }: Summary): nu
   return points.map((point) => means[0]! * peak * Math.exp(-0.5 * ((point - shape.at!) / bandwidth) ** 2));
 }
 
+/** A boolean is kept as 1 or 0, so those fall back on the labels `true` and `false`, in any case. */
+function spell(number: number, labels: string[]): string {
+  const digits = toDigits(number);
+  const word = !labels.includes(digits) && ["false", "true"][Number(digits)];
+  return labels.find((label) => label.toLowerCase() === word) ?? digits;
+}
+
 /** As C's `%.15g` does, so that a number is the same label in every SDK. */
-function spell(number: number): string {
+function toDigits(number: number): string {
   const rounded = Number(number.toPrecision(15));
   const size = Math.abs(rounded);
   return size && (size < 1e-4 || size >= 1e15)

@@ -8,6 +8,7 @@
 
 import { randomInt, randomUUID } from "node:crypto";
 import { mkdir, open, readdir, readFile, realpath, rename, rm, writeFile } from "node:fs/promises";
+import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
@@ -15,18 +16,21 @@ import type { Store } from "./store.js";
 
 const STALE_MS = 5000;
 const LONGEST_PAUSE_MS = 30;
+/** Well short of STALE_MS. */
+const BUSY_MS = 2000;
+const BUSY = ["EPERM", "EACCES", "EBUSY"];
 
 export function inFile(name = "hushmean.json"): Store {
-  const given = resolve(name);
+  const given = resolve(name.replace(/^~(?=$|[/\\])/, homedir));
   return async (change) => {
     const path = await realpath(given).catch(unless("ENOENT", given));
     const draft = await lock(`${path}.lock`);
     try {
-      const stored = await readFile(path, "utf8").catch(unless("ENOENT", null));
+      const stored = await patiently(() => readFile(path, "utf8")).catch(unless("ENOENT", null));
       const text = change(stored);
       if (text !== stored) {
         await flush(draft, "r+", text);
-        await rename(draft, path);
+        await patiently(() => rename(draft, path));
       }
       // Even with no change: the last writer unlocked before its rename was on disk.
       if (process.platform !== "win32") await flush(dirname(path), "r");
@@ -37,7 +41,7 @@ export function inFile(name = "hushmean.json"): Store {
 }
 
 async function lock(folder: string): Promise<string> {
-  await mkdir(folder, 0o700).catch(unless("EEXIST", null));
+  await mkdir(folder, { mode: 0o700, recursive: true });
   const firstSeen = new Map<string, number>();
   for (;;) {
     const own = randomUUID();
@@ -49,6 +53,18 @@ async function lock(folder: string): Promise<string> {
     const stale = others.filter((name) => now - firstSeen.get(name)! > STALE_MS);
     for (const name of [own, ...stale]) await rm(join(folder, name), { force: true });
     await sleep(randomInt(LONGEST_PAUSE_MS));
+  }
+}
+
+/** On Windows, a file is refused for a moment while a virus scanner or an indexer has it open. */
+async function patiently<T>(action: () => Promise<T>): Promise<T> {
+  for (const deadline = performance.now() + BUSY_MS; ;) {
+    try {
+      return await action();
+    } catch (error) {
+      if (!BUSY.includes((error as NodeJS.ErrnoException).code!) || performance.now() > deadline) throw error;
+    }
+    await sleep(LONGEST_PAUSE_MS);
   }
 }
 

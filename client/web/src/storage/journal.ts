@@ -7,9 +7,10 @@
  */
 
 import { applyEdit, type Edit } from "../device/edits.js";
-import type { State } from "./state.js";
 import { attempt } from "../errors.js";
 import { sampleId } from "../mechanisms/randomness.js";
+import { writeBackup } from "./backup.js";
+import type { State } from "./state.js";
 
 /** So that a state which cannot be used does not fill the app's `localStorage`. */
 const MOST_ENTRIES = 500;
@@ -32,20 +33,30 @@ export function openJournal(name: string | undefined) {
       storage.removeItem(key);
     });
   };
+  const readEdit = (key: string) => attempt(() => JSON.parse(read(key)!) as Edit);
   const listKeys = (): string[] =>
     (withStorage(Object.keys) ?? []).filter((key) => key.startsWith(`${name!}\n`)).sort();
-  /** Once there is a state, "out" if it was last seen opted out, and otherwise "in". */
+  /** The backup, once there is a state. */
   const readMark = () => read(name!);
 
-  function add(edit: Edit): void {
-    if (edit.optedOut) {
-      listKeys().forEach(remove);
-      unwritten = [];
-    }
+  /** True if the edit will outlast the page. */
+  function add(edit: Edit): boolean {
+    if (edit.study ? !edit.summary : edit.optedOut) purge(edit.study);
     stamp = Math.max(stamp + 1, Date.now());
     const mayWrite =
-      !unwritten.length && !(edit.summary && readMark() === "out") && listKeys().length < MOST_ENTRIES;
-    if (!mayWrite || !write(`${name!}\n${stamp}${sampleId()}`, JSON.stringify(edit))) unwritten.push(edit);
+      !unwritten.length &&
+      !(edit.summary && readMark()?.startsWith("out")) &&
+      listKeys().length < MOST_ENTRIES;
+    const written = mayWrite && !!write(`${name!}\n${stamp}${sampleId()}`, JSON.stringify(edit));
+    if (!written) unwritten.push(edit);
+    return written;
+  }
+
+  /** What is to be erased goes at once, since the state may never be usable again. */
+  function purge(study?: string): void {
+    const goes = (edit?: Edit) => !study || (edit?.summary && edit.study === study);
+    for (const key of listKeys()) if (goes(readEdit(key))) remove(key);
+    unwritten = unwritten.filter((edit) => !goes(edit));
   }
 
   /** Applies every edit that is due. Call the result once the state is on disk. */
@@ -55,15 +66,13 @@ export function openJournal(name: string | undefined) {
       const id = key.slice(-ID_LENGTH);
       if (state.applied.includes(id)) continue;
       state.applied = [...state.applied, id].slice(-REMEMBERED_IDS);
-      attempt(() => {
-        applyEdit(state, JSON.parse(read(key)!) as Edit);
-      });
+      attempt(() => applyEdit(state, readEdit(key)!));
     }
     for (const edit of taken) applyEdit(state, edit);
     return () => {
       unwritten = unwritten.filter((edit) => !taken.has(edit));
+      if (name) write(name, writeBackup(state));
       keys.forEach(remove);
-      write(name!, state.optedOut ? "out" : "in");
     };
   }
 

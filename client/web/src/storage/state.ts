@@ -2,7 +2,7 @@
 
 import type { Charge } from "../device/ledger.js";
 import { attempt, demand } from "../errors.js";
-import { sampleBelow } from "../mechanisms/randomness.js";
+import { sampleBelow, sampleId } from "../mechanisms/randomness.js";
 import type { DatedSummary } from "../private/summaries.js";
 import type { Spec } from "../protocol/spec.js";
 
@@ -23,6 +23,8 @@ export interface Memory {
 }
 
 export interface State {
+  /** Tells this state from one that has taken its place. It never leaves the device. */
+  id?: string;
   optedOut?: boolean;
   slot?: number;
   ledger: Charge[];
@@ -44,7 +46,7 @@ export const serialise = (state: State): string =>
 
 /** `null` means that there has never been a state. Anything else that is not one is damage. */
 export function deserialise(text: unknown): State {
-  if (text === null) return { ledger: [], studies: [], applied: [] };
+  if (text === null) return { id: sampleId(), ledger: [], studies: [], applied: [] };
   // The parser's own message would quote the summaries.
   const state = attempt(() => (JSON.parse(text as string) as { state?: State }).state);
   demand(state && serialise(state) === text, "it is damaged, or from a newer version");

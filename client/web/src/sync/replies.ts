@@ -7,8 +7,6 @@ import { fields, list, oneOf, optional, text } from "../protocol/readers.js";
 import type { Reply } from "../transport/link.js";
 
 export const NO_SUCH_STUDY = refused("there is no study of this name");
-/** The report is kept, in case the study comes back. */
-export const GONE = queued(NO_SUCH_STUDY.reason);
 
 const readResults = fields({
   results: list(
@@ -21,8 +19,15 @@ const readResults = fields({
   ),
 });
 
-export function tryLater({ status, failure, retryAfter = 0 }: Reply): Verdict {
-  return { ...queued(`no usable reply from the server (${failure ?? `HTTP ${status}`})`), retryAfter };
+export function tryLater(
+  { status, failure, retryAfter = 0 }: Reply,
+  failed: "poll" | "delivery" = "poll",
+): Verdict {
+  return {
+    ...queued(`no usable reply from the server (${failure ?? `HTTP ${status}`})`),
+    retryAfter,
+    failed,
+  };
 }
 
 export const deniesStudy = ({ status, json }: Reply): boolean =>
@@ -30,4 +35,4 @@ export const deniesStudy = ({ status, json }: Reply): boolean =>
 
 /** What became of the one report that was sent, if the server said. */
 export const judgeResult = ({ status, json }: Reply) =>
-  status === 200 && attempt(() => readResults(json, "").results[0]);
+  status === 200 ? attempt(() => readResults(json, "").results[0]) : undefined;

@@ -1,8 +1,8 @@
 /** One HTTP exchange with a server that may be hostile: bounded in time and size, and never an exception. */
 
 import { attempt, demand, messageOf } from "../errors.js";
-import { host } from "../host.js";
 import { checkSeconds, rejectOptions } from "../limits.js";
+import { openSender, type Sender } from "./header-filter.js";
 
 export interface Reply {
   /** Zero if no usable reply came. `failure` then says why. */
@@ -46,14 +46,15 @@ export function connect(
   checkSeconds("timeout", timeout);
   return async (path, body) => {
     const controller = new AbortController();
-    let frame: HTMLIFrameElement | undefined;
+    let sender: Sender | undefined;
     let timer: ReturnType<typeof setTimeout> | undefined;
     try {
-      // Tracing libraries wrap the page's `fetch` to add headers that name the user, and some make the wrapper
-      // look like the original. A new frame has the browser's own, and the request stays the page's.
-      if (!fetch) frame = host.document?.head.appendChild(document.createElement("iframe"));
-      const response = (fetch ?? frame?.contentWindow?.fetch ?? globalThis.fetch).call(
-        globalThis,
+      const late = new Promise<never>((_, reject) => {
+        timer = setTimeout(reject, timeout * 1000, new Error("no reply in time"));
+      });
+      sender = openSender(fetch);
+      if (sender.loading) await Promise.race([sender.loading, late]);
+      const response = sender.send(
         `${url.origin}${url.pathname.replace(/\/+$/, "")}/v1/${path}${url.search}`,
         {
           // A string goes as text/plain, which needs no preflight. `keepalive` lets it outlast the page.
@@ -66,23 +67,22 @@ export function connect(
           signal: controller.signal,
         },
       );
-      const late = new Promise<never>((_, reject) => {
-        timer = setTimeout(reject, timeout * 1000, new Error("no reply in time"));
-      });
       return await Promise.race([response.then(read), late]);
     } catch (error) {
       return { status: 0, failure: messageOf(error) };
     } finally {
       clearTimeout(timer);
       controller.abort();
-      frame?.remove();
+      sender?.close();
     }
   };
 }
 
 async function read({ status, headers, body }: Response): Promise<Reply> {
   const header = headers.get("retry-after") ?? "";
-  const seconds = /^\d+$/.test(header) ? Number(header) : (Date.parse(header) - Date.now()) / 1000;
+  // A date in the form of asctime names no zone, and would be read as local time.
+  const date = Date.parse(header.replace(/:\d\d \d{4}$/, "$& GMT"));
+  const seconds = /^\d+$/.test(header) ? Number(header) : (date - Date.now()) / 1000;
   const reply: Reply = { status, retryAfter: seconds > 0 ? Math.min(seconds, LONGEST_RETRY_AFTER) : 0 };
   const [reader, decoder] = [body?.getReader(), new TextDecoder()];
   let [size, text] = [0, ""];
