@@ -64,4 +64,4 @@ def test_an_exchange():
     )
     assert entry.metric.definition == question.definition == FILE.define(entry.name)
     assert start.cell == report.cell == question.cell and start.id != report.id
-    assert Gate(question.study).check(Submission.of(report)) is None
+    assert Gate(question.study, of_cell=True).check(Submission.of(report)) is None
