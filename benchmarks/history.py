@@ -60,12 +60,12 @@ def main() -> int:
                 measure(lambda: api.admin.get("/v1/estimates/prometheus").raise_for_status())
                 for _ in range(2)
             ]
-            other_level = measure(lambda: api.estimate("m", level=0.9))
+            other_level = measure(lambda: api.estimate("m", level=0.9, **{"from": clock.later(weeks=-12)}))
     return print_targets(
         [
             Target(f"seconds for the first read of {weeks} weeks", first, most=1),
             Target("seconds for the next", again, most=1),
-            Target("seconds for the first read at another level than 0.95", other_level),
+            Target("seconds for the first read of 13 weeks at another level than 0.95", other_level),
             Target("milliseconds for the first scrape", 1000 * scrapes[0]),
             Target("milliseconds for the next", 1000 * scrapes[1]),
             Target("the catalogue's size at the end, over its size in week 10", sizes[-1] / sizes[9], most=1),

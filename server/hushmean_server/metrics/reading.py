@@ -33,7 +33,7 @@ class Wanted(NamedTuple):
 
 
 def read_metric(database: Database, row: StudyRow, wanted: Wanted, now: datetime) -> EstimateDocument:
-    """The latest revision, after the others that have its period and kind. Or the one revision that is wanted."""
+    """The revision that is wanted, or else the current one after the others on its scale."""
     revisions, number = row.standing.revisions, wanted.revision or row.standing.number
     if number > len(revisions):
         raise ProblemError(404, f"the metric has no revision {number}; its highest is {len(revisions)}")
