@@ -7,7 +7,7 @@ import click
 
 from hushmean.methods.questions import list_layouts
 from hushmean.protocol.broadcast import Study
-from hushmean_cli.files import read_panel
+from hushmean_cli.files import Panel, read_panel
 from hushmean_cli.output.terminal import print_estimates
 from hushmean_cli.replay.driver import play, temporary_server
 from hushmean_cli.trials.column_roles import Roles
@@ -18,15 +18,27 @@ FLIGHTS = Path(__file__).parents[1] / "data" / "flights.csv.gz"
 
 
 @click.command()
-@click.option("--keep", is_flag=True, help="Add a study of each kind, and leave the server up until Ctrl-C.")
-def command(keep: bool) -> None:
+@click.option(
+    "--keep",
+    is_flag=True,
+    help="Add a study of each kind and a year of metrics, and leave the server up until Ctrl-C.",
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    metavar="N",
+    help="The server's port.  [default: a free one]",
+)
+def command(keep: bool, port: int) -> None:
     """Watch a whole study run on real flight delays.
 
     \b
     Example:
-      hushmean demo --keep
+      hushmean demo --keep --port 8000
     """
-    panel = read_panel(str(FLIGHTS), user="user", numbers=["value", "dep_delay", "t"] if keep else ["value"])
+    numbers, dates = (["value", "dep_delay", "t", "date"], ["date"]) if keep else (["value"], [])
+    panel = read_panel(str(FLIGHTS), user="user", numbers=numbers, dates=dates)
     experiment = Experiment(panel, Roles(("value",)), DELAY | {"epsilon": 1.0, "title": "Arrival delay"})
     click.echo(
         f"How late does the average aircraft arrive? {panel.user_count:,} aircraft flew {len(panel.users):,} "
@@ -35,7 +47,7 @@ def command(keep: bool) -> None:
         "an aircraft's average delay lies between -120 and 1,440 minutes.\n\n"
         "Round 1: a random few send randomised histogram bits, to find where the averages lie."
     )
-    with temporary_server() as remote:
+    with temporary_server(port=port) as remote:
         document = play(experiment, "flight-delay", remote, on_broadcast=_narrate_broadcast)
         truth = experiment.records.find_truth()
         click.echo()
@@ -47,12 +59,23 @@ def command(keep: bool) -> None:
         )
         if keep:
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-            click.echo("\nSimulating a study of each other kind, on the same flights.")
-            store_gallery(panel, remote.database_url)
+            _store_more(panel, remote.database_url)
             with suppress(KeyboardInterrupt):
                 click.echo(f"\nThe dashboard is at {remote.url}/#token={remote.token}")
                 click.echo(f"Admin token: {remote.token}\nCtrl-C stops the server and removes its data.")
                 threading.Event().wait()
+
+
+def _store_more(flights: Panel, database_url: str) -> None:
+    from hushmean_cli.trials.demo_metrics import AIRCRAFT, store_metrics  # Only --keep waits for these.
+
+    click.echo("\nSimulating a study of each other kind, on the same flights.")
+    store_gallery(flights, database_url)
+    click.echo(
+        f"Simulating a year of metrics, with the flights as events, resampled to {AIRCRAFT:,} aircraft\n"
+        "and moved to end now. An aircraft is online only when it flies, and some never fly again."
+    )
+    store_metrics(flights, database_url)
 
 
 def _narrate_broadcast(study: Study) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import click
@@ -21,6 +22,18 @@ _DECIMALS = {"point": ".", "comma": ","}
 def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
     """Add FILE, --user and the reader's options; pass on `file`, `user` and `read_options`."""
 
+    @log_options
+    @click.option("--event", metavar="[COL=]NAME", help="Keep only the rows of this event.")
+    @functools.wraps(command)
+    def with_event(*arguments: Any, read_options: ReadOptions, event: str | None, **named: Any) -> Result:
+        return command(*arguments, read_options=replace(read_options, event=event), **named)
+
+    return with_event
+
+
+def log_options(command: Callable[..., Result]) -> Callable[..., Result]:
+    """The same without --event, for a command that reads every event."""
+
     @click.argument("file")
     @click.option("--user", required=True, metavar="COL", help="Column that says whose row it is.")
     @click.option("--sheet", metavar="NAME", help="Sheet to read, if several have the columns.")
@@ -33,7 +46,6 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
         metavar="|".join(TIME_UNITS),
         help="What a time that is written as a number counts, since 1970 or as a spreadsheet does.",
     )
-    @click.option("--event", metavar="[COL=]NAME", help="Keep only the rows of this event.")
     @functools.wraps(command)
     def with_read_options(
         *arguments: Any,
@@ -43,7 +55,6 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
         decimal: str | None,
         date_order: str | None,
         time_unit: str | None,
-        event: str | None,
         **named: Any,
     ) -> Result:
         options = ReadOptions(
@@ -53,7 +64,6 @@ def file_options(command: Callable[..., Result]) -> Callable[..., Result]:
             sheet=sheet,
             date_order=date_order,
             time_unit=time_unit,
-            event=event,
         )
         return command(*arguments, read_options=options, **named)
 

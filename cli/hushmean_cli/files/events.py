@@ -50,8 +50,10 @@ class EventFilter:
         return InputError(f"no row has the event {quoted(self._name)}; the events are {self._list_seen()}")
 
     def notes(self) -> list[str]:
-        if self._name is not None or len(self._seen) < 2:
+        if len(self._seen) < 2:
             return []
+        if self._name is not None:
+            return [f"kept {quoted(self._name)}, of the events {self._list_seen()}"]
         return [f"the rows mix the events {self._list_seen()}; --event NAME keeps one kind"]
 
     def _count(self, events: pa.Array) -> None:

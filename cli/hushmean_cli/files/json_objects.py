@@ -13,6 +13,7 @@ CHUNK_CHARACTERS = 1 << 20
 _OBJECT = re.compile(r'\s*\{\s*["}]')
 # Below a comment or a code fence, which is then refused by its row instead of being taken for a CSV header.
 _OBJECT_LINE = re.compile(r'^\{ ?"[^"\n]+" ?:[^\t\n]*\}$', re.MULTILINE)
+_BELOW_COMMENT = re.compile(r'\s*(?://|```).*\n[\s\[]*\{\s*"')
 _ARRAY = re.compile(r"\s*\[\s*(?:\{|\]\s*(?:\[|$))")
 _INDENTED = re.compile(r"\s*\{[ \t]*\n")
 _NEXT = re.compile(f"[^{PADDING}]")
@@ -22,7 +23,9 @@ _MORE_PAGES = "the API has more results than these; add its later pages to the e
 
 def is_json(text: TextIO) -> bool:
     start = _peek(text)
-    return bool(_ARRAY.match(start) or _OBJECT.match(start) or _OBJECT_LINE.search(start))
+    return any(sign.match(start) for sign in (_ARRAY, _OBJECT, _BELOW_COMMENT)) or bool(
+        _OBJECT_LINE.search(start)
+    )
 
 
 def list_objects(text: TextIO, user: str, notes: list[str]) -> Iterator[tuple[int, Pairs]]:
@@ -97,7 +100,7 @@ class _Stream:
 
     def _take(self) -> tuple[int, Pairs]:
         self._row += 1
-        cause = "it has no keys" if self._look() else "the file ends"
+        cause = {"": "the file ends", "]": "nothing follows the comma"}.get(self._look(), "it has no keys")
         while self._look() == "{":
             try:
                 pairs, self._at = DECODER.raw_decode(self._chunk, self._at)

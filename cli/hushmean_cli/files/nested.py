@@ -25,12 +25,13 @@ class InnerColumns:
     def __init__(self, keys: Mapping[str, str], columns: Sequence[str]) -> None:
         """`keys` has the part of each name that is left to find in a cell."""
         self._keys, self._unseen, self._seen = keys, set(keys), dict.fromkeys(columns)
+        self._has_rows = False
 
     def __contains__(self, name: str) -> bool:
         return name in self._keys
 
     def read(self, name: str, cell: object, row: int) -> object:
-        key = self._keys[name]
+        key, self._has_rows = self._keys[name], True
         try:
             value = find_value(key, pairs := _as_pairs(cell))
         except InputError as error:
@@ -44,7 +45,7 @@ class InnerColumns:
 
     def check_found(self) -> None:
         """A key that some rows lack is a missing value; only the end shows that all rows lack it."""
-        if self._unseen:
+        if self._unseen and self._has_rows:
             raise unknown_column(min(self._unseen), self._seen)
 
 

@@ -49,7 +49,9 @@ def count_from_first_day(panel: Panel, columns: Iterable[str]) -> Panel:
     """An intercept in 1970 would mean nothing, and lie far outside any sensible bounds."""
     origins = {name: np.floor(panel.numbers[name].min()) for name in columns if name in panel.dated}
     moved = {name: panel.numbers[name] - origin for name, origin in origins.items()}
-    notes = [f"read the dates in {name!r} as days since {_spell(day)} UTC" for name, day in origins.items()]
+    notes = [
+        f"read the dates in {name!r} as days since {spell_day(day)} UTC" for name, day in origins.items()
+    ]
     return replace(panel, numbers=panel.numbers | moved, notes=(*panel.notes, *notes))
 
 
@@ -66,7 +68,7 @@ def _cut_dates(column: str, days: Floats, every: str | int) -> Timeline:
     ends = float(days.min()), float(days.max())
     if strays := [day for day in ends if int(day) not in _USABLE_DAYS]:
         raise InputError(
-            f"column {column!r} holds {_spell(strays[0])}, but a series lies between 1971 and 9998: "
+            f"column {column!r} holds {spell_day(strays[0])}, but a series lies between 1971 and 9998: "
             "empty the cell if it stands for no date"
         )
     first, last = (_EPOCH + day * _DAY for day in ends)
@@ -87,9 +89,9 @@ def _cut_dates(column: str, days: Floats, every: str | int) -> Timeline:
     return Timeline(np.searchsorted(starts, days, side="right"), every, opens_at)
 
 
-def _spell(day: float) -> str:
+def spell_day(day: float) -> str:
     """Unlike `datetime`, numpy can go past the years 1 and 9999, as a zone's offset does."""
-    return str(np.datetime64(int(day // 1), "D"))
+    return str(np.datetime64(int(np.clip(day, -1e9, 1e9) // 1), "D"))
 
 
 def _round_down(time: datetime, period: str | int) -> datetime:

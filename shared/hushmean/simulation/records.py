@@ -57,22 +57,8 @@ class Records:
         weights, truth = np.repeat(1 / (repeats * np.ones(len(keys))), repeats), dict[str, float]()
         for period in np.unique(periods).tolist():
             rows, suffix = np.flatnonzero(periods == period), f"@{period}" * (self.periods is not None)
-            found = self._find_among(everyone.take(rows), weights[rows])
+            found = find_truth_among(self.spec, everyone.take(rows), weights[rows])
             truth |= {name + suffix: value for name, value in found.items()}
-        return truth
-
-    def _find_among(self, population: Population, weights: Floats) -> dict[str, float]:
-        spec = self.spec
-        overall, by_group = spec.rules.find_truth(spec, population, weights), {}
-        for index, group in enumerate(spec.groups or ()):
-            if len(rows := np.flatnonzero(population.groups == index)):
-                by_group[group] = spec.rules.find_truth(spec, population.take(rows), weights[rows])
-        truth, baseline = dict(overall), by_group.get(spec.baseline or "")
-        for group, found in by_group.items():
-            for name, value in found.items():
-                truth[f"{name}[{group}]"] = value
-                if baseline and group != spec.baseline:
-                    truth[difference_name(name, group, len(overall) > 1)] = value - baseline[name]
         return truth
 
     @cached_property
@@ -108,3 +94,17 @@ class Records:
             None if self.groups is None else self.groups[users],
             None if self.design is None else self.design[users],
         )
+
+
+def find_truth_among(spec: StudySpec, population: Population, weights: Floats) -> dict[str, float]:
+    overall, by_group = spec.rules.find_truth(spec, population, weights), {}
+    for index, group in enumerate(spec.groups or ()):
+        if len(rows := np.flatnonzero(population.groups == index)):
+            by_group[group] = spec.rules.find_truth(spec, population.take(rows), weights[rows])
+    truth, baseline = dict(overall), by_group.get(spec.baseline or "")
+    for group, found in by_group.items():
+        for name, value in found.items():
+            truth[f"{name}[{group}]"] = value
+            if baseline and group != spec.baseline:
+                truth[difference_name(name, group, len(overall) > 1)] = value - baseline[name]
+    return truth
