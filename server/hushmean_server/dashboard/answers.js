@@ -1,4 +1,4 @@
-// Which answer a study gets. Each has `brief`, a figure and its caption, then `sentence` and `chart`.
+// Which answer a study gets. Each has `brief` and `picture` for its tile, and `sentence` and `chart` for its page.
 
 import arms from "./answers/arms.js";
 import groups from "./answers/groups.js";

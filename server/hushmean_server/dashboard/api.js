@@ -19,12 +19,18 @@ export async function call(method, path, body) {
   throw Object.assign(error, { status: response.status });
 }
 
-/** Every study, and the ε that they ask of a device between them. */
+/** A metric's spec gains its definition as `metric` and, unless a user counts once, reads as a series without end. */
+export function withDefinition(study) {
+  const metric = study.metric?.definition;
+  return metric ? { ...study, spec: { ...study.spec, metric, ...(!metric.once && { period: metric.span, periods: Infinity }) } } : study;
+}
+
+/** Every study and metric, and the ε that the studies ask of a device between them. */
 export async function listStudies() {
   const studies = [];
   for (let after = ""; ; ) {
     const page = await call("GET", `v1/studies?features=*&limit=200&after=${encodeURIComponent(after)}`);
-    studies.push(...page.studies);
+    studies.push(...page.studies.map(withDefinition));
     if (page.next == null) return { studies, demand: page.demand };
     after = page.next;
   }

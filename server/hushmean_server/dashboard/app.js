@@ -3,7 +3,7 @@
 import { call, forgetToken, getToken, setToken, studyPath } from "./api.js";
 import { createPage } from "./create.js";
 import { card, el, fill, note } from "./dom.js";
-import { listPage } from "./list.js";
+import { overviewPage } from "./overview.js";
 import { studyPage } from "./study.js";
 
 const main = document.querySelector("main");
@@ -48,7 +48,7 @@ async function route() {
     setToken(linked[1]);
     history.replaceState(null, "", "#/");
   }
-  const name = location.hash.match(/^#\/studies\/(\w[\w.-]*)$/)?.[1];
+  const name = location.hash.match(/^#\/(?:studies|metrics)\/(\w[\w.-]*)(?:\?|$)/)?.[1];
   const show = (title, ...children) => {
     if (signal.aborted) return;
     document.title = `${title} · hushmean`;
@@ -62,8 +62,8 @@ async function route() {
     if (role === "enroller") return signOut("That token can only mint enrolment tokens.");
     const guest = role === "guest";
     fill(document.querySelector("#account"), el("button", { onclick: () => signOut() }, guest ? "Sign in" : "Sign out"));
-    const page = { show, signal, guest, admin: role === "admin", signOut };
-    await (name ? studyPage(page, name) : location.hash === "#/new" ? createPage(page) : listPage(page));
+    const page = { show, signal, guest, admin: role === "admin", signOut, route };
+    await (name ? studyPage(page, name) : location.hash === "#/new" ? createPage(page) : overviewPage(page));
   } catch (error) {
     if (signal.aborted) return;
     if (error.status === 401) signOut("That token is not valid.");

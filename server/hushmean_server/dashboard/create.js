@@ -1,15 +1,16 @@
 // The form for a new study, beside its precision and its cost in privacy.
 
 import { call, listStudies } from "./api.js";
-import { card, el, fill } from "./dom.js";
+import { card, el, fill, note } from "./dom.js";
 import { describeBudget } from "./form/budget.js";
 import { buildFields, readSpec, reveal } from "./form/fields.js";
 import { forecastCard } from "./form/forecast.js";
+import { USE_A_METRIC } from "./snippets.js";
 import { explainEpsilon } from "./words.js";
 
 const nameFor = (title) => title.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().match(/[a-z0-9]+/g)?.join("-").slice(0, 64) ?? "";
 
-export async function createPage({ show, signal, admin }) {
+export async function createPage({ show, signal, admin, route }) {
   if (!admin) throw new Error("Only the admin can create a study.");
   const others = await listStudies();
   const [problem, privacy] = [el("p", { class: "error", role: "alert" }), el("div", { id: "privacy" })];
@@ -41,14 +42,17 @@ export async function createPage({ show, signal, admin }) {
     event.preventDefault();
     submit.disabled = true;
     try {
-      location.hash = `#/studies/${(await call("POST", "v1/studies", readSpec(form))).name}`;
+      const created = await call("POST", "v1/studies", readSpec(form));
+      const warnings = [...(created.warnings ?? []), created.demand?.warning].filter(Boolean);
+      history.pushState({ warnings }, "", `#/studies/${created.name}`);
+      route();
     } catch (error) {
       fill(problem, error.message);
       submit.disabled = false;
     }
   });
   update();
-  show("New study", el("h1", {}, "New study"), el("div", { class: "columns" }, form, el("div", { class: "sticky" }, [
+  show("New study", el("h1", {}, "New study"), note(USE_A_METRIC), el("div", { class: "columns" }, form, el("div", { class: "sticky" }, [
     forecast.node,
     card("Privacy", privacy),
     el("div", { class: "submit" }, problem, submit),

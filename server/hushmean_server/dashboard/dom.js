@@ -32,10 +32,20 @@ const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc\u{10800}-\u{10ff
 export const named = (label) => (RIGHT_TO_LEFT.test(label) ? `\u2068${label}\u2069` : label);
 
 /** The same, for the labels within a text from the server. */
-export function namedWithin(text, labels) {
-  const isolated = labels.filter((label) => RIGHT_TO_LEFT.test(label)).toSorted((a, b) => b.length - a.length);
-  const pattern = isolated.map((label) => label.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|");
-  return pattern ? text.replace(new RegExp(pattern, "g"), named) : text;
+export const namedWithin = (text, labels) => replaceEach(text, labels.filter((label) => RIGHT_TO_LEFT.test(label)), named);
+
+/** Where one label holds another, the longer is replaced. */
+export function replaceEach(text, labels, replace) {
+  const pattern = labels.toSorted((a, b) => b.length - a.length).map((label) => label.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|");
+  return pattern ? text.replace(new RegExp(pattern, "g"), replace) : text;
+}
+
+/** Not the window's resize: a scroll bar that appears changes the width too. */
+export function onResize(node, draw, signal) {
+  let width = node.clientWidth;
+  const observer = new ResizeObserver(() => width !== (width = node.clientWidth) && requestAnimationFrame(draw));
+  observer.observe(node);
+  signal.addEventListener("abort", () => observer.disconnect());
 }
 
 export const options = (entries) => entries.map(([value, text]) => el("option", { value }, text));

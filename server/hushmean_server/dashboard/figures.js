@@ -7,11 +7,12 @@ import { against } from "./words.js";
 
 const MOST_ROWS = 600;
 
+/** What the reports cannot rule out is under All figures, and is said here too only if it could change the reading. */
 export function footnote(view, each) {
   const { format } = view;
   const { capped, missed } = each;
-  return missed && el("p", { class: "soft missed" }, [
-    view.caption(each.base) && `${view.caption(each.base)}: `,
+  return each.missed_matters && el("p", { class: "soft missed" }, [
+    view.names.length > 1 && `${view.label(each.base)}: `,
     capped && [
       el("strong", {}, `Capped mean ${format.value(capped)}`),
       ` (${format.span(capped)}), with each user's average kept within ${format.range(capped.low, capped.high, capped)}. `,
@@ -21,9 +22,9 @@ export function footnote(view, each) {
   ]);
 }
 
-function nameOf({ spec, result, label }, each) {
+function nameOf({ spec, periods, label }, each) {
   const group = each.isDifference ? against(each.group, spec) : named(each.group);
-  return [label(each.base), group, spec.periods > 1 && periodName(spec, result.periods[each.period])].filter(Boolean).join(" · ");
+  return [label(each.base), group, spec.periods > 1 && periodName(spec, periods.get(each.period)), each.provisional && "still filling"].filter(Boolean).join(" · ");
 }
 
 /** Each gives a cell, or nothing if the estimate has no such figure. */
@@ -33,6 +34,8 @@ const COLUMNS = {
   "Anytime interval": (each, format) => each.isDifference && format.range(each.anytime_low, each.anytime_high, each),
   Relative: ({ relative }) => relative && `${RELATIVE.value(relative)} (${RELATIVE.interval(relative)})`,
   "Capped mean": ({ capped, isDifference }, format) => capped && !isDifference && `${format.value(capped)} (${format.span(capped)})`,
+  "Capped difference": ({ capped, isDifference }, format) => capped && isDifference && `${format.value(capped)} (${format.span(capped)})`,
+  "With the silent": (each, format) => each.silent_low != null && format.range(each.silent_low, each.silent_high, each),
   "Assuming nothing": (each, format) => each.capped && each.assumption_free_low != null && format.range(each.assumption_free_low, each.assumption_free_high, each),
   Reports: ({ reports }) => reports != null && count(reports),
 };

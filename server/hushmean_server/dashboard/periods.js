@@ -18,17 +18,22 @@ export function periodName(spec, { starts_at: start }) {
   return spec.period === "day" ? day : `the ${spec.period} from ${day}`;
 }
 
-/** The server's warnings number the periods from 0, and no page here does. */
-export const datePeriods = (warning, spec, periods) =>
-  warning.replace(/(^|, | and | in )period (\d+)(?=, | and |: )/g, (found, before, index) => {
-    const name = periods[index] && periodName(spec, periods[index]);
-    return name ? before + (before ? name : capital(name)) : found;
-  });
+export const periodTitle = (spec, period) => capital(periodName(spec, period).replace(/^the /, ""));
 
 export const during = (spec, period) => `${spec.period === "day" ? "On" : "In"} ${periodName(spec, period)}`;
 
 /** For an axis: the date, and under it the larger unit, which is written only where it changes. */
-export function periodTick(spec, { starts_at: start }) {
+function periodTick(spec, { starts_at: start }) {
   if (spec.period < 86_400) return [write(start, { timeStyle: spec.period < 60 ? "medium" : "short" }), write(start, DAY)];
   return [write(start, isWholeMonth(spec, start) ? { month: "short" } : DAY), write(start, { year: "numeric" })];
+}
+
+/** A line chart's `steps` and `describe`, and `place`, which gives a period's figure its `x`. */
+export function periodAxis(spec, periods) {
+  const places = new Map(periods.map(({ period }, x) => [period, x]));
+  return {
+    steps: periods.map((each) => periodTick(spec, each)),
+    describe: (x) => periodTitle(spec, periods[x]),
+    place: (figure) => ({ ...figure, x: places.get(figure.period) }),
+  };
 }

@@ -1,12 +1,50 @@
 // How far a study has come, and how it is set up.
 
+import { armsTable } from "./answers/arms.js";
+import { describeDue } from "./definition.js";
 import { el, named, note } from "./dom.js";
 import { boundsOf } from "./kinds/kind.js";
 import { kindOf } from "./kinds.js";
 import { count, exact } from "./numbers.js";
 import { moment, periodNoun } from "./periods.js";
+import { turnoutOf } from "./turnout.js";
+import { quoted } from "./words.js";
 
-export const countReports = ({ reports }) => `${count(reports.round1 + reports.round2)} report${reports.round1 + reports.round2 === 1 ? "" : "s"}`;
+const CERTAIN = 1_000_000;
+
+const countStarts = (started) => `${count(started)} start${started === 1 ? "" : "s"}`;
+
+function describeChance({ metric: { cells } }) {
+  const chance = cells.at(-1)?.chance / CERTAIN;
+  if (!(chance > 0)) return "No device is being drawn for it";
+  return chance === 1 ? "Every device takes part" : `The budget lets ${exact(+(100 * chance).toPrecision(2))}% of devices take part, drawn at random`;
+}
+
+/** A start is sent at once, so it shows that the app is wired up long before there is a figure. */
+function waitingForMetric(view) {
+  const { study, spec, result: { started, reports } } = view;
+  if (!started && (study.state === "closed" || !view.result.periods.some((each) => each.provisional)) && !spec.metric.once) {
+    return el("p", {}, "No start was heard in these dates.");
+  }
+  if (!started) {
+    return [
+      el("p", {}, `Waiting for the first ${quoted(spec.metric.start)} event.`),
+      note(`It shows here within seconds of being sent. ${describeChance(study)}${study.metric.cells.at(-1)?.chance < CERTAIN ? ", so one test device may stay silent" : ""}.`),
+    ];
+  }
+  return [
+    el("p", {}, study.state !== "closed" && "It works: ", el("strong", {}, countStarts(started)), ` and ${count(reports.round2)} report${reports.round2 === 1 ? "" : "s"} so far.`),
+    note(`A device reports ${describeDue(spec.metric)}, and a figure needs ${count(spec.min_reports)} reports.`),
+    spec.baseline && armsTable(view, view.result),
+  ];
+}
+
+/** For a tile with no figure. */
+export function briefWait({ spec, result, group }) {
+  const started = turnoutOf(result, group)?.started;
+  if (started) return { figure: countStarts(started), caption: `Too few reports so far. A device reports ${describeDue(spec.metric)}.` };
+  return { caption: spec.metric ? `No ${quoted(spec.metric.start)} event heard` : result.state === "closed" ? "Too few reports" : "No answer yet" };
+}
 
 export function describeStudy(spec) {
   const timing = spec.periods > 1 ? `${periodNoun(spec)} by ${periodNoun(spec)}` : spec.periods && `over one ${periodNoun(spec)}`;
@@ -14,7 +52,9 @@ export function describeStudy(spec) {
 }
 
 /** Why there is no answer yet. */
-export function waiting({ study: { state, accepting, opening, periods_ended }, spec, result: { reports, periods } }) {
+export function waiting(view) {
+  const { study: { state, accepting, opening, periods_ended }, spec, result: { reports, periods } } = view;
+  if (spec.metric) return waitingForMetric(view);
   const towards = (sentence, done, needed) => [
     el("p", {}, sentence),
     el("progress", { value: Math.min(done / needed, 1), "aria-label": "Reports" }),
@@ -42,9 +82,15 @@ export function describeBounds(spec) {
   return kindOf(spec).names(spec).map((name, index) => `${named(name)} ${write(index)}`).join(", ");
 }
 
-export function details({ study: { state, opening }, spec, kind, result: { reports } }) {
-  const facts = [
-    ["Name", spec.name],
+const metricFacts = ({ study, spec }) => [
+  ["Revision", String(study.metric.revision)],
+  spec.metric.default != null && ["With no event, a user counts as", named(String(spec.metric.default))],
+  ["A device reports", describeDue(spec.metric)],
+  study.state !== "closed" && ["Who is asked", describeChance(study)],
+];
+
+function studyFacts({ study: { state, opening }, spec, kind, result: { reports } }) {
+  return [
     kind.rounds === 2 && ["Round 1, to find the values", `${count(reports.round1)}${state === "locating" ? ` of ${count(opening.target)}` : ""} reports`],
     [kind.rounds === 2 ? "Round 2, to measure them" : "Its one round", `${count(reports.round2)} reports`],
     ["Expected users", count(spec.expected_users)],
@@ -53,9 +99,19 @@ export function details({ study: { state, opening }, spec, kind, result: { repor
     spec.opens_at && ["Opens", moment(spec.opens_at)],
     spec.round1_deadline && ["Round 1 ends by", moment(spec.round1_deadline)],
     ["Closes", spec.round2_deadline ? moment(spec.round2_deadline) : "When an admin closes it"],
-    ["Fewest reports for a figure", count(spec.min_reports)],
     ["Fewest observations on a device", count(spec.min_observations)],
     ["Method", `${spec.method}${spec.tau ? `, τ = ${spec.tau}` : ""}, with ${spec.noise} noise`],
+  ];
+}
+
+export function details(view) {
+  const { spec } = view;
+  const facts = [
+    ["Name", spec.name],
+    ...(spec.metric ? metricFacts(view) : studyFacts(view)),
+    spec.metric && spec.bounds && ["Bounds", describeBounds(spec)],
+    spec.split && ["Planned split", spec.groups.map((arm, index) => `${named(arm)} ${exact(spec.split[index])}`).join(" : ")],
+    ["Fewest reports for a figure", count(spec.min_reports)],
     ["Who may read it", spec.public ? "Anyone with the link" : "Those who sign in"],
     spec.enrolment && ["Reports", "Each needs an enrolment token"],
   ];

@@ -1,25 +1,34 @@
-// One study, kept up to date. Controls are built once, so that a refresh never takes the keyboard's place.
+// One study or metric, kept up to date. Controls are built once, so that a refresh never takes the keyboard's place.
 
+import active, { headline } from "./answers/active.js";
 import { answerFor } from "./answers.js";
-import { call, studyPath } from "./api.js";
+import { call, studyPath, withDefinition } from "./api.js";
+import { graveCautions, otherCautions } from "./cautions.js";
 import { distributionChart } from "./charts/distribution.js";
 import { downloadCsv } from "./csv.js";
-import { el, fill, fold, named, namedWithin, note, options, warning } from "./dom.js";
+import { describeValue } from "./definition.js";
+import { el, fill, fold, named, note, onResize, options, warning } from "./dom.js";
 import { allFigures, footnote } from "./figures.js";
+import { chosenGroup, datePicker, dateQuery, hasDates } from "./filters.js";
 import { kindOf } from "./kinds.js";
-import { datePeriods } from "./periods.js";
-import { countReports, describeBounds, describeStudy, details, waiting } from "./progress.js";
+import { periodNoun } from "./periods.js";
+import { describeBounds, describeStudy, details, waiting } from "./progress.js";
 import { snippets } from "./snippets.js";
+import { describeTurnout, silentRange } from "./turnout.js";
 import { makeView } from "./view.js";
-import { describeState, explainEpsilon, strength } from "./words.js";
+import { capital, describeState, explainEpsilon, strength } from "./words.js";
 
 const REFRESH_MS = 2000;
+/** A long history takes the server a while to read, and an open page must not keep it busy. */
+const REST_PER_LOAD = 10;
+const LONGEST_REST_MS = 15_000;
 
 /** The study, its estimate and its fitted distributions, or `known` itself if nothing has changed. */
 async function load(path, known) {
-  const [study, result] = await Promise.all([path, `${path}/estimate`].map((each) => call("GET", each)));
+  const study = withDefinition(await call("GET", path));
+  const result = await call("GET", `${path}/estimate${dateQuery(study)}`);
   if (JSON.stringify([study, result]) === JSON.stringify(known?.slice(0, 2))) return known;
-  const isWanted = kindOf(study.spec).spreadOf(study.spec) && result.estimates.length && !result.distribution;
+  const isWanted = !study.metric && kindOf(study.spec).spreadOf(study.spec) && result.estimates.length && !result.distribution;
   return [study, result, isWanted ? (await call("GET", `${path}/histograms`)).distributions : []];
 }
 
@@ -42,11 +51,12 @@ function adminButtons(name, getState, refresh, problem) {
 
 export async function studyPage({ show, signal, admin, guest, signOut }, name) {
   let data = await load(studyPath(name));
+  let turns = 0;
   const { spec } = data[0];
   const [kind, answer, picked] = [kindOf(spec), answerFor(spec), {}];
-  const [sentence, plot, footnotes, warnings, curve, figures, facts] =
-    ["answer", "plot", "footnotes", "warnings", "spread", "figures", "facts"].map((id) => el("div", { id }));
-  const [pill, reports, breakdown] = [el("span", { class: "pill", role: "status" }), el("span"), el("section", { class: "card" })];
+  const [alarms, sentence, plot, footnotes, warnings, curve, rows, figures, facts] =
+    ["alarms", "answer", "plot", "footnotes", "warnings", "spread", "periods", "figures", "facts"].map((id) => el("div", { id }));
+  const [pill, reports, users] = [el("span", { class: "pill", role: "status" }), el("span"), el("section", { class: "card", id: "active" })];
   const [problem, connection] = [0, 1].map(() => el("p", { class: "error", role: "alert" }));
   const { skip, close, remove } = adminButtons(name, () => data[0].state, refresh, problem);
   const csv = el("button", { onclick: () => downloadCsv(data[1]) }, "Export CSV");
@@ -59,73 +69,89 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     },
   }, options(entries));
   const namePicker = (answer.picksName || spec.columns) && picker("Figure", "name", kind.names(spec).map((each) => [each, kind.label(each, spec)]));
-  const groupPicker = answer.listGroups && picker("Group", "group", [...answer.listGroups(spec).entries()]);
+  const tracks = answer.listTracks?.(spec) ?? [];
+  const groupPicker = picker("Group", "track", tracks.map((each, index) => [index, each.label]));
+  const linked = tracks.findIndex((each) => !spec.baseline && each.group === chosenGroup());
+  if (groupPicker && linked >= 0) groupPicker.value = picked.track = linked;
   const pickers = el("div", { class: "pickers" }, answer.picksName && namePicker, groupPicker);
   const spread = el("section", { class: "card" }, el("div", { class: "row" }, el("h2", {}, "Where users lie"), !answer.picksName && namePicker), curve);
   const everything = fold("All figures", figures);
+  const breakdown = fold(capital(`${periodNoun(spec)} by ${periodNoun(spec)}`), rows);
+  breakdown.open = !spec.metric;
+
+  function drawUsers(view, width) {
+    const track = tracks[picked.track];
+    const counted = { ...view, group: track && !track.isDifference ? track.group : null };
+    const brief = view.result.started > 0 && active.brief(counted);
+    fill(users, brief && [el("h2", {}, "Active users"), headline(brief), el("div", { class: "picture" }, active.chart(counted, { width, height: 200 }))]);
+  }
 
   function draw() {
     if (!plot.isConnected) return;
     const view = makeView(...data, picked);
     const { study, result } = view;
-    const isAnswered = view.overall.length > 0;
+    const [isAnswered, room] = [view.overall.length > 0, { width: plot.clientWidth }];
     if (pill.textContent !== describeState(study)) fill(pill, describeState(study));
     pill.dataset.state = study.state;
     skip.hidden = study.state !== "locating";
     close.hidden = study.state === "closed";
     csv.hidden = everything.hidden = pickers.hidden = !isAnswered;
+    breakdown.hidden = !isAnswered || !answer.breakdown;
     if (namePicker) namePicker.value = view.name;
-    fill(reports, countReports(result));
+    fill(reports, describeTurnout(result));
     fill(facts, details(view));
     fill(sentence, isAnswered ? answer.sentence(view) : waiting(view));
-    fill(plot, isAnswered && answer.chart(view, plot.clientWidth));
-    fill(footnotes, isAnswered && answer.footnoted(view).map((each) => footnote(view, each)));
-    const labels = [spec.columns, spec.groups, spec.categories].flatMap((each) => each ?? []);
-    const worded = (text) => namedWithin(datePeriods(text, spec, result.periods), labels);
-    fill(warnings, isAnswered && result.warnings.map((text) => warning(worded(text))));
-    fill(breakdown, isAnswered && answer.breakdown?.(view));
+    fill(plot, isAnswered && answer.chart(view, room));
+    fill(footnotes, isAnswered && answer.footnoted(view).map((each) => [silentRange(view, each), footnote(view, each)]));
+    fill(alarms, graveCautions(view));
+    fill(warnings, otherCautions(view));
+    drawUsers(view, room.width);
+    fill(rows, !breakdown.hidden && breakdown.open && answer.breakdown(view));
     fill(figures, everything.open && allFigures(view));
     const fitted = view.distributions.find((each) => !spec.columns || each.name === view.name);
     spread.hidden = !isAnswered || !fitted || answer.chartsSpread(view);
-    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], curve.clientWidth), (spec.periods > 1 || spec.groups) && note("All reports together.")]);
+    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], room), (spec.periods > 1 || spec.groups) && note("All reports together.")]);
   }
 
   async function refresh() {
-    const known = data;
-    const latest = await load(studyPath(name), known);
-    // A slow poll must not undo what a button has just done.
-    if (latest === known || (data !== known && data[0].state === "closed")) return;
+    const turn = ++turns;
+    const latest = await load(studyPath(name), data);
+    // A slow poll must not undo what a button or a choice of dates has just done.
+    if (latest === data || turn !== turns) return;
     data = latest;
     draw();
   }
 
   const [title, bounds] = [spec.title ?? name, describeBounds(spec)];
   const code = fold("Add it to your app", snippets(spec));
-  code.open = !data[1].estimates.length;
+  code.open = !data[1].estimates.length && !data[1].started;
+  const dates = hasDates(data[0]) && datePicker(() => refresh().then(() => fill(connection), (error) => fill(connection, error.message)));
+  const about = spec.metric ? `Each user's value is ${describeValue(spec.metric)}` : describeStudy(spec);
+  const mayManage = admin && !spec.metric;
   show(
     title,
-    el("div", { class: "row" }, el("h1", {}, named(title), " ", pill), el("div", { class: "row" }, csv, admin && close)),
-    note([describeStudy(spec), " · ", reports, bounds && ` · bounds ${bounds}`, ` · ε\u00a0=\u00a0${spec.epsilon}, ${strength(spec.epsilon)} privacy`]),
+    el("div", { class: "row" }, el("h1", {}, named(title), " ", pill), el("div", { class: "pickers" }, dates, csv, mayManage && close)),
+    note([about, " · ", reports, !spec.metric && bounds && ` · bounds ${bounds}`, ` · ε\u00a0=\u00a0${spec.epsilon}, ${strength(spec.epsilon)} privacy`]),
+    history.state?.warnings?.map((text) => warning(text)),
     problem,
     connection,
-    el("section", { class: "card", id: "lead" }, pickers, sentence, plot, warnings, footnotes),
+    el("section", { class: "card", id: "lead" }, pickers, alarms, sentence, plot, warnings, footnotes),
+    users,
     breakdown,
     spread,
     everything,
     !guest && data[0].state !== "closed" && code,
-    fold("Details", facts, el("p", {}, explainEpsilon(spec.epsilon)), admin && el("div", { class: "pickers" }, skip, remove)),
+    fold("Details", facts, el("p", {}, explainEpsilon(spec.epsilon)), mayManage && el("div", { class: "pickers" }, skip, remove)),
   );
   draw();
-  everything.addEventListener("toggle", draw);
-  // Not on the window's resize: a scroll bar that appears changes the width too.
-  let drawnAt = plot.clientWidth;
-  const observer = new ResizeObserver(() => drawnAt !== (drawnAt = plot.clientWidth) && requestAnimationFrame(draw));
-  observer.observe(plot);
-  signal.addEventListener("abort", () => observer.disconnect());
+  for (const each of [everything, breakdown]) each.addEventListener("toggle", draw);
+  onResize(plot, draw, signal);
 
-  while ((await pause(signal)) && data[0].state !== "closed") {
+  for (let took = 0; (await pause(signal, took)) && data[0].state !== "closed"; ) {
     try {
+      const began = performance.now();
       if (!document.hidden) await refresh();
+      took = performance.now() - began;
       fill(connection);
     } catch (error) {
       if (signal.aborted) return;
@@ -136,4 +162,4 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
   }
 }
 
-const pause = (signal) => new Promise((resolve) => setTimeout(() => resolve(!signal.aborted), REFRESH_MS));
+const pause = (signal, took) => new Promise((resolve) => setTimeout(() => resolve(!signal.aborted), Math.min(Math.max(REFRESH_MS, REST_PER_LOAD * took), LONGEST_REST_MS)));

@@ -3,31 +3,36 @@
 import { named } from "./dom.js";
 import { kindOf } from "./kinds.js";
 
-/** Each estimate gains `base`, its name without the group, and `isDifference`. */
-function classify(each, names) {
+/** Each estimate gains `base`, its name without the group, `isDifference` and `provisional`. */
+function classify(each, names, periods) {
   const isDifference = each.anytime_low != null;
   const stem = each.group == null ? each.name : each.name.slice(0, -`[${each.group}]`.length);
   const base = isDifference ? stem.slice(0, -" difference".length) || names[0] : stem;
-  return { ...each, base, isDifference };
+  return { ...each, base, isDifference, provisional: periods.get(each.period)?.provisional ?? false };
 }
 
-/** `picked` holds the reader's choice of name and group, where there is one to make. */
+/** `picked` holds the reader's choice of name, and of a group or a series' track, where there is one to make. */
 export function makeView(study, result, fitted = [], picked = {}) {
   const { spec } = study;
   const kind = kindOf(spec);
   const names = kind.names(spec);
-  const estimates = result.estimates.map((each) => classify(each, names));
-  const latest = estimates.filter((each) => each.period === estimates.at(-1).period);
-  const overall = latest.filter((each) => each.group == null);
-  const label = (name) => kind.label(named(name), spec);
+  const periods = new Map(result.periods.map((each) => [each.period, each]));
+  const estimates = result.estimates.map((each) => classify(each, names, periods));
+  const group = picked.group ?? null;
+  const own = estimates.filter((each) => each.group === group && !each.isDifference);
+  const newest = own.findLast((each) => !each.provisional) ?? own.at(-1);
+  const overall = own.filter((each) => each.period === newest.period);
   return {
-    study, spec, kind, names, result, estimates, latest, overall, label,
+    study, spec, kind, names, result, periods, estimates, group, overall,
+    /** The estimates of the last settled period, and who was behind them. */
+    latest: estimates.filter((each) => each.period === newest?.period),
+    whole: periods.get(newest?.period) ?? result,
     format: kind.format(spec),
     distributions: result.distribution ? [result.distribution] : fitted,
     name: picked.name ?? (overall.length ? kind.featured(overall).base : names[0]),
-    group: picked.group,
+    track: picked.track,
+    label: (name) => kind.label(named(name), spec),
     subject: (name) => kind.subject(named(name), spec),
-    /** The label, unless the study has one figure and nobody named it. */
-    caption: (name) => (name === "value" && names.length === 1 && !spec.columns ? null : label(name)),
+    caption: (name) => kind.caption(named(name), spec),
   };
 }

@@ -3,13 +3,15 @@
 import { named } from "./dom.js";
 import { rounded } from "./numbers.js";
 
-export function describeState({ state, accepting }) {
-  if (state === "closed") return "Closed";
+export function describeState({ state, accepting, metric }) {
+  if (state === "closed") return metric ? "Retired" : "Closed";
   if (!accepting) return "Scheduled";
   return state === "locating" ? "Starting" : "Collecting";
 }
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+export const quoted = (label) => `“${named(label)}”`;
 
 export const against = (arm, { baseline }) => `${named(arm)} against ${named(baseline)}`;
 

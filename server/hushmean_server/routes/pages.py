@@ -1,4 +1,4 @@
-"""The dashboard and the API reference: static files, served from this process alone."""
+"""The dashboard, the page on privacy and the API reference: static files, served from this process alone."""
 
 from pathlib import Path
 
@@ -16,6 +16,11 @@ _FILES = {file.relative_to(_FOLDER).as_posix(): file for file in _FOLDER.rglob("
 @router.get("/")
 def dashboard() -> Response:
     return static_file("index.html")
+
+
+@router.get("/privacy")
+def privacy() -> Response:
+    return static_file("privacy.html")
 
 
 @router.get("/docs")

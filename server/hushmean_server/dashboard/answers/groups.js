@@ -7,6 +7,10 @@ import plain, { state, withheldGroups } from "./plain.js";
 
 const everyone = (view) => view.overall.filter((each) => each.base === view.name);
 
+const eachGroup = (view) => view.latest.filter((each) => each.group != null && each.base === view.name).sort((a, b) => b.value - a.value);
+
+const rows = (figures) => figures.map((figure) => ({ label: figure.group ?? "Everyone", figure }));
+
 export default {
   ...plain,
   picksName: true,
@@ -14,14 +18,15 @@ export default {
   chartsSpread: (view) => view.names.length > 1 && plain.chartsSpread(view),
   footnoted: everyone,
 
-  chart(view, width) {
-    const groups = view.latest.filter((each) => each.group != null && each.base === view.name).sort((a, b) => b.value - a.value);
-    const rows = [...everyone(view), ...groups].map((figure) => ({ label: figure.group ?? "Everyone", figure }));
+  picture: (view, room) => (view.names.length > 1 || !eachGroup(view).length ? plain.chart(view, room) : rowChart(rows(eachGroup(view)), view.format, { room })),
+
+  chart(view, room) {
+    const groups = eachGroup(view);
     return [
-      el("h3", {}, `${capital(view.subject(view.name))} in each group`),
-      rowChart(rows, view.format),
+      el("h3", {}, `${capital(view.subject(view.name))}, in each group`),
+      rowChart(rows([...everyone(view), ...groups]), view.format),
       withheldGroups(view, groups),
-      view.names.length > 1 && [el("h3", {}, "Everyone"), plain.chart(view, width)],
+      view.names.length > 1 && [el("h3", {}, "Everyone"), plain.chart(view, room)],
     ];
   },
 };

@@ -9,15 +9,13 @@ const MOST_NAMED = 10;
 
 export const stress = (text) => el("strong", {}, text);
 
-export const quoted = (label) => ["“", named(label), "”"];
-
 export const within = (format, figure) => el("span", { class: "soft" }, `(95% interval ${format.interval(figure)})`);
 
 /** "The average is 7 hours (…)." or, of a period, "In May the average was …". */
-export function state({ spec, result, format, subject }, figure, among = null) {
+export function state({ spec, periods, format, subject }, figure, among = null) {
   const what = subject(figure.base);
-  const opening = figure.period == null ? capital(what) : `${during(spec, result.periods[figure.period])} ${what}`;
-  const verb = figure.period == null ? " is " : " was ";
+  const opening = figure.period == null ? capital(what) : `${during(spec, periods.get(figure.period))} ${what}`;
+  const verb = figure.provisional ? " is so far " : figure.period == null ? " is " : " was ";
   return [opening, among && [" for ", among], verb, stress(format.value(figure)), " ", within(format, figure), ". "];
 }
 
@@ -25,6 +23,7 @@ export const briefly = (view, figure) => ({
   figure: view.format.value(figure),
   interval: view.format.span(figure),
   caption: view.caption(figure.base),
+  period: figure.period,
 });
 
 /** Names the groups that have no figure among `shown`, which a chart would drop without a word. */
@@ -34,11 +33,14 @@ export function withheldGroups({ spec }, shown) {
   return missing.length > 0 && note(`Withheld for too few reports: ${missing.slice(0, MOST_NAMED).map(named).join(", ")}${more}.`);
 }
 
+const chart = (view, room) => view.kind.chart(view, view.overall, room);
+
 export default {
   brief: (view) => briefly(view, view.kind.featured(view.overall)),
   sentence: (view) => view.kind.stated(view.overall).map((each) => el("p", {}, state(view, each))),
-  chart: (view, width) => view.kind.chart(view, view.overall, width),
+  chart,
+  picture: chart,
   chartsSpread: (view) => view.kind.chartsSpread(view),
-  /** The means whose caps are spelled out under the chart. */
+  /** The figures whose blind spots are spelled out under the chart. */
   footnoted: (view) => view.kind.stated(view.overall),
 };

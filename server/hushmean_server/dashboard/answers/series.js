@@ -1,12 +1,13 @@
-// A series: the latest period, its change and the slope, over a line through all periods.
+// A series: the last settled period, its change and the slope, over a line through all periods.
 
-import { lineChart, sparkline } from "../charts/lines.js";
+import { lineChart } from "../charts/lines.js";
 import { el, note, table } from "../dom.js";
 import { count } from "../numbers.js";
-import { during, periodName, periodNoun, periodTick } from "../periods.js";
-import { against, capital, direction } from "../words.js";
-import { briefDifference, compare, lookingNote, safely } from "./arms.js";
-import { briefly, quoted, state, stress, within } from "./plain.js";
+import { during, periodAxis, periodNoun, periodTitle } from "../periods.js";
+import { percent, turnoutOf } from "../turnout.js";
+import { against, capital, direction, quoted } from "../words.js";
+import { armsTable, briefDifference, compare, lookingNote, safely } from "./arms.js";
+import { briefly, state, stress, within } from "./plain.js";
 
 const MOST_LINES = 6;
 
@@ -20,18 +21,26 @@ function listTracks({ groups, baseline }) {
   ];
 }
 
-const chosen = (view) => ({ ...listTracks(view.spec)[view.group ?? 0], base: view.name });
+function chosen({ spec, track, group, name }) {
+  const tracks = listTracks(spec);
+  return { ...(tracks[track] ?? tracks.find((each) => group != null && each.group === group && !each.isDifference) ?? tracks[0]), base: name };
+}
 
 const follow = (view, { base, group, isDifference }) =>
   view.estimates
     .filter((each) => each.base === base && each.group === group && each.isDifference === isDifference)
-    .map((each) => ({ ...(isDifference ? safely(view, each) : each), x: each.period }));
+    .map((each) => (isDifference ? safely(view, each) : each));
+
+const lastSettled = (view) => follow(view, chosen(view)).findLast((each) => !each.provisional);
+
+/** A change means nothing while either of its periods is still filling. */
+const settledChange = (view, { change, provisional, period }) => (provisional || view.periods.get(period - 1)?.provisional ? null : change);
 
 /** The chosen line with those that belong on its axis. Of too many names, the largest; of too many groups, none. */
-function companions(view) {
+function companions(view, { isTile }) {
   const { spec, kind, names } = view;
   const track = chosen(view);
-  const all = spec.groups
+  const all = spec.groups && !isTile
     ? listTracks(spec).filter((each) => each.isDifference === track.isDifference).map((each) => ({ ...each, base: track.base }))
     : names.filter((name) => kind.axis(name, spec) === kind.axis(track.base, spec)).map((base) => ({ ...track, base, label: view.label(base) }));
   const isChosen = (each) => each.base === track.base && each.group === track.group;
@@ -40,7 +49,38 @@ function companions(view) {
   return shown.map((each) => ({ label: each.label, points: follow(view, each), faint: !isChosen(each) }));
 }
 
-const endedPeriods = (view) => view.result.periods.slice(0, Math.max(view.study.periods_ended, view.latest[0].period + 1));
+/** A study also lists the periods that are still to come. */
+const periodsSoFar = ({ result, study, spec, estimates }) =>
+  spec.metric ? result.periods : result.periods.slice(0, Math.max(study.periods_ended, estimates.at(-1).period + 1));
+
+function trend(view, room) {
+  const { spec, format } = view;
+  const [lines, periods, { isDifference }] = [companions(view, room), periodsSoFar(view), chosen(view)];
+  if (lines.every((line) => !line.points.length)) return null;
+  const { place, ...axis } = periodAxis(spec, periods);
+  const { points } = lines.find((line) => !line.faint);
+  const shown = new Set(points.map((each) => each.period));
+  const gaps = periods.filter((each) => !shown.has(each.period) && !each.provisional).map((each) => place(each).x);
+  const noun = periodNoun(spec);
+  return [
+    lineChart(`Each ${noun}, with its band`, lines.map((line) => ({ ...line, points: line.points.map(place) })), {
+      room, ...axis, gaps, format: isDifference ? format.change : format, including: isDifference ? [0] : [],
+    }),
+    !room.isTile && note([
+      `The band is each ${noun}'s 95% interval. `,
+      points.some((each) => each.provisional) && `A dashed ${noun} is still filling, and heavy users report first, so it is left out of the headline and the trend. `,
+      gaps.length > 0 && `A grey ${noun} is withheld for too few reports. `,
+      isDifference && lookingNote(view),
+    ]),
+  ];
+}
+
+/** The last settled period by itself, for a kind that has a picture of its own, such as a funnel. */
+function snapshot(view, room) {
+  const last = view.kind.showsLatest && lastSettled(view);
+  if (!last || last.isDifference) return null;
+  return view.kind.chart(view, view.estimates.filter((each) => each.period === last.period && each.group === last.group && !each.isDifference), room);
+}
 
 function describeChange({ spec, format: { change } }, figure) {
   const before = `the ${periodNoun(spec)} before`;
@@ -50,6 +90,10 @@ function describeChange({ spec, format: { change } }, figure) {
   return [verdict, " ", within(change, figure), ". "];
 }
 
+export const briefChange = (spec, format, change) =>
+  change && el("span", { class: direction(change) ? "pill" : "pill quiet", title: `On the ${periodNoun(spec)} before: ${format.change.interval(change)}` },
+    direction(change) ? `${change.value > 0 ? "Up" : "Down"} ${format.change.size(change)}` : "No clear change");
+
 function describeSlope({ spec, format: { change } }, slope) {
   const each = `a ${periodNoun(spec)}`;
   const verdict = direction(slope)
@@ -58,67 +102,58 @@ function describeSlope({ spec, format: { change } }, slope) {
   return [verdict, " ", within(change, slope), "."];
 }
 
+function listRow(view, track, period, each) {
+  const { spec, format: { change } } = view;
+  const [format, turnout] = [track.isDifference ? change : view.format, turnoutOf(period, track.isDifference ? null : track.group)];
+  const moved = each && settledChange(view, each);
+  const reports = each?.reports ?? turnout?.reports;
+  return [
+    [periodTitle(spec, period), period.provisional && [" ", el("span", { class: "pill quiet" }, "Still filling")]],
+    each ? format.value(each) : period.provisional ? "Not yet" : "Withheld",
+    each && format.interval(each),
+    moved && [change.value(moved), " ", el("span", { class: "soft" }, `(${change.span(moved)})`)],
+    reports != null && count(reports),
+    ...(spec.metric ? [turnout?.heard != null && reports > 0 && percent(turnout.heard)] : []),
+  ];
+}
+
 export default {
   picksName: true,
-  listGroups: (spec) => listTracks(spec).map((each) => each.label),
+  listTracks,
   chartsSpread: () => false,
-  footnoted: (view) => follow(view, chosen(view)).slice(-1).filter((each) => !each.isDifference),
+  footnoted: (view) => [lastSettled(view)].filter((each) => each && !each.isDifference),
+  picture: (view, room) => snapshot(view, room) ?? trend(view, room),
 
   brief(view) {
-    const followed = follow(view, chosen(view));
-    const points = followed.length ? followed : follow(view, { base: view.name, group: null, isDifference: false });
-    const last = points.at(-1);
-    if (!last) return null;
-    const brief = last.isDifference ? briefDifference(view, last) : briefly(view, last);
-    const when = capital(periodName(view.spec, view.result.periods[last.period]).replace(/^the /, ""));
-    return { ...brief, caption: [brief.caption, when].filter(Boolean).join(" · "), picture: sparkline(points) };
+    const last = lastSettled(view);
+    if (!last) return { caption: follow(view, chosen(view)).length ? `No ${periodNoun(view.spec)} has settled yet` : "Too few reports" };
+    return last.isDifference ? briefDifference(view, last) : { ...briefly(view, last), remark: briefChange(view.spec, view.format, settledChange(view, last)) };
   },
 
   sentence(view) {
-    const last = follow(view, chosen(view)).at(-1);
-    if (!last) return el("p", {}, "This has too few reports in every period so far.");
-    const slope = view.result.slopes.find((each) => each.name === last.name && each.group === last.group);
+    const last = lastSettled(view);
+    if (!follow(view, chosen(view)).length) return el("p", {}, "This has too few reports in every period so far.");
+    if (!last) return el("p", {}, `No ${periodNoun(view.spec)} has settled yet. Reports are still coming in, and the dashed figures may move.`);
+    const [change, slope] = [settledChange(view, last), view.result.slopes.find((each) => each.name === last.name && each.group === last.group)];
     return [
-      el("p", {}, last.isDifference ? [`${during(view.spec, view.result.periods[last.period])}: `, compare(view, last)] : state(view, last, last.group && quoted(last.group))),
-      el("p", { class: "second" }, last.change && describeChange(view, last.change), slope && describeSlope(view, slope)),
+      el("p", {}, last.isDifference ? [`${during(view.spec, view.periods.get(last.period))}: `, compare(view, last)] : state(view, last, last.group && quoted(last.group))),
+      el("p", { class: "second" }, change && describeChange(view, change), slope && describeSlope(view, slope)),
     ];
   },
 
-  chart(view, width) {
-    const { spec } = view;
-    const [lines, periods, { isDifference }] = [companions(view), endedPeriods(view), chosen(view)];
-    if (lines.every((line) => !line.points.length)) return null;
-    const shown = new Set(lines.find((line) => !line.faint).points.map((each) => each.period));
-    const gaps = periods.map((each) => each.period).filter((period) => !shown.has(period));
+  chart(view, room) {
+    const [latest, last] = [snapshot(view, room), lastSettled(view)];
     return [
-      lineChart(`Each ${periodNoun(spec)}, with its band`, lines, {
-        width,
-        format: isDifference ? view.format.change : view.format,
-        steps: periods.map((each) => periodTick(spec, each)),
-        describe: (x) => capital(periodName(spec, periods[x])),
-        including: isDifference ? [0] : [],
-        gaps,
-      }),
-      note([
-        `The band is each ${periodNoun(spec)}'s 95% interval. `,
-        gaps.length > 0 && `A grey ${periodNoun(spec)} is withheld for too few reports. `,
-        isDifference && lookingNote(view),
-      ]),
+      latest && [latest, el("h3", {}, "Over time")],
+      trend(view, room),
+      view.spec.baseline && last && armsTable(view, view.periods.get(last.period)),
     ];
   },
 
   breakdown(view) {
-    const track = chosen(view);
-    const { change } = view.format;
-    const format = track.isDifference ? change : view.format;
+    const [track, noun] = [chosen(view), periodNoun(view.spec)];
     const byPeriod = new Map(follow(view, track).map((each) => [each.period, each]));
-    const rows = endedPeriods(view).toReversed().map((period) => {
-      const [name, each] = [capital(periodName(view.spec, period).replace(/^the /, "")), byPeriod.get(period.period)];
-      if (!each) return [name, "Withheld", null, null, view.spec.groups ? null : count(period.reports)];
-      const moved = each.change && [change.value(each.change), " ", el("span", { class: "soft" }, `(${change.span(each.change)})`)];
-      return [name, format.value(each), format.interval(each), moved, count(each.reports)];
-    });
-    const noun = periodNoun(view.spec);
-    return [el("h2", {}, `${capital(noun)} by ${noun}`), table("Periods", [capital(noun), "Estimate", "95% interval", "Change", "Reports"], rows)];
+    const rows = periodsSoFar(view).toReversed().map((period) => listRow(view, track, period, byPeriod.get(period.period)));
+    return table("Periods", [capital(noun), "Estimate", "95% interval", "Change", "Reports", ...(view.spec.metric ? ["Heard"] : [])], rows);
   },
 };

@@ -23,14 +23,15 @@ function interpolate(points, x) {
 }
 
 /** `marks` are `{label, figure, share}`. One with no share is drawn from top to bottom. */
-export function distributionChart({ spec, kind, format }, { at, shares, ci_low, ci_high }, marks, width) {
+export function distributionChart({ spec, kind, format }, { at, shares, ci_low, ci_high }, marks, room) {
+  const { width } = room;
   const edges = at.map((x, index) => ({ x, value: shares[index], ci_low: ci_low[index], ci_high: ci_high[index] }));
   // Nothing is known of the shape below the first edge.
   const start = Math.min(...marks.map((mark) => mark.figure.value));
   const all = start < at[0] || at.length < 2 ? [{ ...edges[0], x: Math.min(start, at[0] - 1e-9), ci_low: 0 }, ...edges] : edges;
   const [low, high] = zoom(all, marks);
   const points = [interpolate(all, low), ...all.filter((each) => low < each.x && each.x < high), interpolate(all, high)];
-  const { x, y, top, bottom, draw } = frame({ width, across: [low, high], up: [0, 1], xTick: format.tick, yTick: PERCENT.tick, xUnit: format.axisUnit });
+  const { x, y, top, bottom, draw } = frame({ room, across: [low, high], up: [0, 1], xTick: format.tick, yTick: PERCENT.tick, xUnit: format.axisUnit });
 
   /** Where ranks are close, as 90, 95 and 99 are, their labels step down below all of their lines. */
   function labelLevel(index) {
@@ -57,6 +58,6 @@ export function distributionChart({ spec, kind, format }, { at, shares, ci_low, 
   const of = kind.spreadOf(spec);
   return [
     draw(`The distribution of ${of}`, band(points, x, y), trace(points, x, y), marks.map(drawMark)),
-    note(`The line is the share of ${of} at or below each point, so it is steepest where most lie. The band is its 95% interval.`),
+    !room.isTile && note(`The line is the share of ${of} at or below each point, so it is steepest where most lie. The band is its 95% interval.`),
   ];
 }

@@ -7,7 +7,8 @@ import { extent, longest, scale } from "./scale.js";
 const LETTER = 7;
 /** In pixels, to each side of a point that has no neighbour. */
 const LONE_BAND = 8;
-const MOST_DOTS = 60;
+/** In pixels. Closer dots would hide the line. */
+const DOT_SPACING = 16;
 
 const join = (points, x, y, key) => points.map((each) => `${x(each.x)},${y(each[key])}`);
 
@@ -26,19 +27,30 @@ function runs(points) {
   return found;
 }
 
+/** A run, cut wherever it passes between settled and provisional. A stretch that touches a provisional point is so too. */
+function pieces(run) {
+  const found = [];
+  run.slice(1).forEach((each, index) => {
+    const provisional = Boolean(each.provisional || run[index].provisional);
+    if (found.at(-1)?.provisional === provisional) found.at(-1).points.push(each);
+    else found.push({ provisional, points: [run[index], each] });
+  });
+  return found;
+}
+
 /** The scales of a chart, and `draw`, which puts marks on its axes. `steps` names each whole number from 0. */
-export function frame({ width, across, up, xTick = exact, yTick, xUnit, yUnit, steps }) {
-  const height = width < 500 ? 240 : 300;
-  const [top, bottom] = [yUnit ? 28 : 12, height - (steps || xUnit ? 40 : 24)];
+export function frame({ room, across, up, xTick = exact, yTick, xUnit, yUnit, steps }) {
+  const { width, isTile, height = isTile ? 180 : width < 500 ? 240 : 300 } = room;
+  const [top, bottom] = [yUnit && !isTile ? 28 : 12, height - (steps || xUnit ? 40 : 24)];
   const y = scale(up, bottom, top);
-  const levels = y.ticks(6);
+  const levels = y.ticks(height / 45);
   const [left, right] = [16 + LETTER * longest(levels, yTick), width - 4];
   const x = scale(across, left, right);
   const text = (content, at, level, anchor = "middle") => svg("text", { x: at, y: level, "text-anchor": anchor }, content);
   const below = (content, at, level) => text(content, Math.min(at, width - 2 - (LETTER * content.length) / 2), level);
 
   function stepLabels() {
-    const every = Math.ceil((steps.length * (LETTER * steps[0][0].length + 18)) / (right - left));
+    const every = Math.ceil((steps.length * (LETTER * steps[0][0].length + 30)) / (right - left));
     return steps.map(([label, under], index) => index % every === 0 && [
       below(label, x(index), bottom + 18),
       under !== steps[index - every]?.[1] && below(under, x(index), bottom + 34),
@@ -52,26 +64,32 @@ export function frame({ width, across, up, xTick = exact, yTick, xUnit, yUnit, s
         svg("text", { class: "tick", x: left - 8, y: y(level) + 4, "text-anchor": "end" }, yTick(level)),
       ]),
       steps ? stepLabels() : x.ticks((right - left) / (30 + LETTER * longest(x.ticks(10), xTick))).map((tick) => below(xTick(tick), x(tick), bottom + 18)),
-      yUnit && text(yUnit, 0, 12, "start"),
+      yUnit && !isTile && text(yUnit, 0, 12, "start"),
       xUnit && text(xUnit, right, bottom + 34, "end"),
       marks,
     ]);
   return { x, y, top, bottom, draw };
 }
 
-/** `lines` are `{label, points, faint}`, and a point is a figure with an `x`. `describe` puts an x in words. */
-export function lineChart(label, lines, { width, format, describe, steps, including = [], gaps = [] }) {
+/** `lines` are `{label, points, faint}`, and a point is a figure with an `x`, which may be `provisional`. `describe` puts an x in words. */
+export function lineChart(label, lines, { room, format, describe, steps, including = [], gaps = [] }) {
+  const { width } = room;
   const all = lines.flatMap((line) => line.points);
   const places = [...new Set(all.map((each) => each.x))];
   const across = steps ? [-0.5, steps.length - 0.5] : extent(places.map((at) => ({ ci_low: at, ci_high: at })));
-  const { x, y, top, bottom, draw } = frame({ width, across, up: extent(all, including), yTick: format.tick, yUnit: format.axisUnit, steps });
+  // A period that has only begun to fill can have an interval that would flatten all the others, so its band is cut off.
+  const isSettled = all.some((each) => !each.provisional);
+  const up = extent(all.map((each) => (isSettled && each.provisional ? { ci_low: each.value, ci_high: each.value } : each)), including);
+  const { x, y, top, bottom, draw } = frame({ room, across, up, yTick: format.tick, yUnit: format.axisUnit, steps });
+  const inside = (value) => Math.min(bottom, Math.max(top, y(value)));
+  const isCrowded = (steps ?? places).length * DOT_SPACING > width;
 
   const drawLine = ({ points, faint }, index) =>
     svg("g", { class: `line-${index}${faint ? " faint" : ""}` }, runs(points).map((run) => [
-      run.length > 1 ? band(run, x, y) : band([-1, 1].map((side) => ({ ...run[0], x: x(run[0].x) + side * LONE_BAND })), Number, y),
-      trace(run, x, y),
+      run.length === 1 && band([-1, 1].map((side) => ({ ...run[0], x: x(run[0].x) + side * LONE_BAND })), Number, inside),
+      pieces(run).map((piece) => svg("g", { class: piece.provisional && "provisional" }, band(piece.points, x, inside), trace(piece.points, x, y))),
       run.map((each) => svg("circle", {
-        class: "point", cx: x(each.x), cy: y(each.value), r: places.length > MOST_DOTS && run.length > 1 ? 0 : 4,
+        class: each.provisional ? "point provisional" : "point", cx: x(each.x), cy: y(each.value), r: isCrowded && run.length > 1 && !each.provisional ? 0 : 3.5,
         "data-name": each.name, "data-value": each.value,
       })),
     ]));
@@ -86,7 +104,8 @@ export function lineChart(label, lines, { width, format, describe, steps, includ
   function point({ clientX }) {
     const offset = clientX - chart.getBoundingClientRect().left;
     const at = places.reduce((best, each) => (Math.abs(x(each) - offset) < Math.abs(x(best) - offset) ? each : best));
-    fill(tip, el("strong", {}, describe(at)), lines.map((line) => line.points.filter((each) => each.x === at).map((each) =>
+    const isFilling = all.some((each) => each.x === at && each.provisional);
+    fill(tip, el("strong", {}, describe(at)), isFilling && el("small", {}, " · still filling"), lines.map((line) => line.points.filter((each) => each.x === at).map((each) =>
       el("div", {}, lines.length > 1 && [named(line.label), ": "], format.value(each), " ", el("small", {}, format.span(each))))));
     tip.hidden = false;
     const beside = x(at) > width / 2 ? x(at) - tip.offsetWidth - 12 : x(at) + 12;
@@ -102,16 +121,4 @@ export function lineChart(label, lines, { width, format, describe, steps, includ
     lines.length > 1 && el("ul", { class: "legend" }, lines.map((line, index) => el("li", { class: `line-${index}` }, named(line.label)))),
     el("div", { class: "chart", onpointermove: point, onpointerdown: point, onmouseleave: leave }, chart, tip),
   ];
-}
-
-export function sparkline(points) {
-  const [width, height] = [120, 36];
-  const x = scale([points[0].x, points.at(-1).x], 4, width - 4);
-  const values = points.map((each) => each.value);
-  const y = scale([Math.min(...values), Math.max(...values)], height - 8, 8);
-  return svg("svg", { class: "sparkline", width, height, role: "img", "aria-label": "The series so far" }, runs(points).map((run) => [
-    band(run, x, y),
-    trace(run, x, y),
-    run.length === 1 && svg("circle", { class: "point", cx: x(run[0].x), cy: y(run[0].value), r: 2.5 }),
-  ]));
 }

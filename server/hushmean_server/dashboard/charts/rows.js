@@ -5,10 +5,11 @@ import { count } from "../numbers.js";
 import { extent, longest, scale } from "./scale.js";
 
 const MOST_ROWS = 30;
+const MOST_IN_A_TILE = 4;
 
 /** `rows` are `{label, figure}`. `rule` is a value to mark, such as no difference. */
-export function rowChart(rows, format, { bars = false, including = [], rule = null } = {}) {
-  const shown = rows.slice(0, MOST_ROWS);
+export function rowChart(rows, format, { bars = false, including = [], rule = null, room = {} } = {}) {
+  const shown = rows.slice(0, room.isTile ? MOST_IN_A_TILE : MOST_ROWS);
   const place = scale(extent(shown.map((row) => row.figure), including), 0, 100);
   const x = (value) => `${place(value)}%`;
   const ticks = place.ticks(Math.min(5, 32 / longest(place.ticks(5), format.tick)));
@@ -34,6 +35,6 @@ export function rowChart(rows, format, { bars = false, including = [], rule = nu
       svg("svg", { class: "axis", "aria-hidden": "true" }, ticks.map((tick) =>
         svg("text", { class: "tick", x: x(tick), y: 15, "text-anchor": anchor(tick) }, format.tick(tick)))),
     ]),
-    rows.length > shown.length && note(`${count(rows.length - shown.length)} more are under All figures, and in the CSV.`),
+    rows.length > shown.length && note(`${count(rows.length - shown.length)} more${room.isTile ? "" : " are under All figures, and in the CSV."}`),
   ];
 }

@@ -43,6 +43,7 @@ export function buildFields() {
     list("Covariates", "covariates", LIST, { required: true }),
     together(field("Curve from", "start", { ...NUMBER, required: true, value: 0 }), field("Curve to", "end", { ...NUMBER, required: true, value: 1 })),
     list("Arms", "arms", `${LIST} The others are compared with the first.`, { required: true, placeholder: "control, new" }),
+    field("Split", "split", { placeholder: "Even" }, "The ratios in which your app assigns the arms, such as 90, 10. You are warned if the reports do not fit."),
     together(
       choice("Each period is", "period", { week: "A week", day: "A day", month: "A month", seconds: "A number of seconds" }),
       field("Seconds", "seconds", { ...WHOLE, value: 3600 }),
@@ -59,6 +60,7 @@ export function buildFields() {
     tick("Anyone with the link may read the result", "public"),
     el("details", {}, el("summary", {}, "More settings"), [
       list("Groups", "groups", `Public labels, such as plans or sites, for a figure each. ${LIST}`),
+      tick("These groups are all that there are, as with platforms, and not a sample", "fixed_groups"),
       choice("Baseline", "baseline", {}, "Treats the groups as the arms of a test."),
       list("Columns", "columns", `To measure several averages at once. ${LIST}`),
       list("A range for each", "ranges", "In place of the one range above: a lowest and a highest value on each line."),
@@ -74,7 +76,7 @@ export function buildFields() {
       field("Round 1 ends by (UTC)", "round1_deadline", TIME, "Round 1 finds where the values lie. This starts measuring even if users are few."),
       together(
         field("Fewest reports", "min_reports", { ...WHOLE, value: 30 }, "Before a figure is shown."),
-        field("Fewest observations", "min_observations", { ...WHOLE, value: 1 }, "Before a device reports."),
+        field("Fewest observations", "min_observations", { ...WHOLE, value: 1 }, "Before a device reports. The server sees when a device gets there."),
       ),
       together(
         choice("Noise", "noise", { laplace: "Laplace", bounded: "Bounded" }),
@@ -87,7 +89,7 @@ export function buildFields() {
 }
 
 const labels = (text = "") => text.split(text.trim().includes("\n") ? "\n" : ",").map((label) => label.trim()).filter(Boolean);
-const numbers = (text = "") => text.split(/[\s,]+/).filter(Boolean).map(Number);
+const numbers = (text = "") => text.split(/[\s,:]+/).filter(Boolean).map(Number);
 const some = (items) => (items.length ? items : undefined);
 
 function offer(select, entries) {
@@ -116,6 +118,8 @@ export function reveal({ elements: controls }) {
     arms: isTest,
     groups: takes("groups") && !isTest,
     baseline: takes("baseline") && !isTest && controls.baseline.length > 1,
+    split: isTest || (takes("baseline") && controls.baseline.value),
+    fixed_groups: takes("groups") && !isTest && controls.baseline.length > 1 && !controls.baseline.value,
     period: isTrend,
     periods: isTrend,
     seconds: isTrend && controls.period.value === "seconds",
@@ -126,7 +130,7 @@ export function reveal({ elements: controls }) {
   };
   for (const [name, shown] of Object.entries(wanted)) controls[name].disabled = controls[name].parentNode.hidden = !shown;
   controls.kind.parentNode.hidden = kinds.length === 1;
-  for (const name of ["percentiles", "points", "ranges"]) {
+  for (const name of ["percentiles", "points", "ranges", "split"]) {
     controls[name].setCustomValidity(numbers(controls[name].value).every(Number.isFinite) ? "" : "Use numbers, with commas between.");
   }
   for (const name of ["categories", "covariates", "arms"]) {
@@ -141,9 +145,9 @@ export function readSpec(form) {
   return {
     ...each(["name", "title", "unit", "kind", "of", "hard_limits", "method", "noise"], (text) => text.trim()),
     ...each(["epsilon", "expected_users", "tau", "bandwidth", "min_reports", "min_observations"], Number),
-    ...each(["percentiles", "points"], numbers),
+    ...each(["percentiles", "points", "split"], numbers),
     ...each(["opens_at", "round1_deadline", "round2_deadline"], (time) => `${time}:00Z`),
-    ...each(["public", "enrolment"], Boolean),
+    ...each(["public", "enrolment", "fixed_groups"], Boolean),
     bounds: data.ranges?.trim().split(/\s*\n\s*/).map(numbers) ?? (data.low && [+data.low, +data.high]),
     design: data.start && [+data.start, +data.end],
     categories: some(labels(data.categories)),

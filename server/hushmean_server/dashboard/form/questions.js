@@ -2,7 +2,8 @@
 
 import { KINDS } from "../kinds.js";
 
-const kindsThat = (test) => Object.keys(KINDS).filter((name) => test(KINDS[name]));
+/** Steps are events, which only a metric has. */
+const kindsThat = (test) => Object.keys(KINDS).filter((name) => !KINDS[name].takes.includes("steps") && test(KINDS[name]));
 
 export const QUESTIONS = [
   ...kindsThat((kind) => kind.question).map((name) => ({ title: KINDS[name].title, example: KINDS[name].question, kinds: [name] })),

@@ -12,13 +12,15 @@ export default {
   takes: ["categories", "groups", "period"],
   rounds: 1,
   format: () => PERCENT,
+  reported: "Which of a list of choices is yours",
   names: (spec) => [...spec.categories.filter((label) => label !== OTHER), OTHER],
   subject: (name) => `the share of “${name}”`,
   label: (name) => name,
   featured: (estimates) => largestFirst(estimates)[0],
   stated: (estimates) => largestFirst(estimates).slice(0, 2),
-  chart: (_, estimates) =>
-    rowChart(largestFirst(estimates).map((figure) => ({ label: figure.base, figure })), PERCENT, { bars: true, including: [0] }),
+  showsLatest: true,
+  chart: (_, estimates, room) =>
+    rowChart(largestFirst(estimates).map((figure) => ({ label: figure.base, figure })), PERCENT, { bars: true, including: [0], room }),
   example: (spec) => ({ value: spec.categories[0] }),
 
   forecast(spec) {

@@ -25,15 +25,17 @@ function bandwidth({ bandwidth: chosen, design: [start, end], expected_users: us
 export default {
   title: "A curve",
   takes: ["bounds", "tau", "design", "points", "bandwidth"],
-  subject: (name) => `the average at ${place(name)}`,
-  label: (name) => `At ${place(name)}`,
+  alsoPublic: "roughly where you are along the study's curve",
+  subject: (name) => `the average among users near ${place(name)}`,
+  label: (name) => `Users near ${place(name)}`,
+  caption: (name) => `The curve's peak, among users near ${place(name)} on its axis`,
   featured: highest,
   stated: (estimates) => [...new Set([highest(estimates), lowest(estimates)])],
 
-  chart({ spec, format }, estimates, width) {
+  chart({ spec, format }, estimates, room) {
     const points = estimates.toSorted((a, b) => a.at - b.at).map((each) => ({ ...each, x: each.at, step: step(spec, each.at) }));
-    const chart = lineChart("The curve and its band", [{ points }], { width, format, describe: (x) => `At ${exact(x)}` });
-    return [chart, note("The figures above are the curve's highest and lowest. The band is a 95% interval at each point.")];
+    const chart = lineChart("The curve and its band", [{ points }], { room, format, describe: (x) => `Users near ${exact(x)}` });
+    return [chart, !room.isTile && note("Users are placed along the axis by the “at” that your app records. The figures above are the curve's highest and lowest. The band is a 95% interval at each point.")];
   },
 
   example: (spec) => ({ value: middle(spec), at: (spec.design ?? [0])[0] }),

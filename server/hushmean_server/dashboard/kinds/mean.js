@@ -11,9 +11,9 @@ export default {
   spreadOf: () => "users' averages",
   chartsSpread: (view) => !view.spec.columns && view.distributions.length > 0,
 
-  chart(view, estimates, width) {
-    if (!this.chartsSpread(view)) return defaults.chart.call(this, view, estimates);
-    return distributionChart(view, view.distributions[0], [{ label: "Average", figure: estimates[0] }], width);
+  chart(view, estimates, room) {
+    if (!this.chartsSpread(view)) return defaults.chart.call(this, view, estimates, room);
+    return distributionChart(view, view.distributions[0], [{ label: "Average", figure: estimates[0] }], room);
   },
 
   example: (spec) => ({

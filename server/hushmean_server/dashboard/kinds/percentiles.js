@@ -1,9 +1,10 @@
 // Percentiles, on the distribution that they come from.
 
 import { distributionChart } from "../charts/distribution.js";
+import { describeQuantity } from "../definition.js";
 import { makeFormat } from "../numbers.js";
 import { capital } from "../words.js";
-import { boundsOf } from "./kind.js";
+import { boundsOf, defaults } from "./kind.js";
 
 const ENDINGS = { one: "st", two: "nd", few: "rd", other: "th" };
 const ordinals = new Intl.PluralRules("en", { type: "ordinal" });
@@ -22,16 +23,18 @@ export default {
   takes: ["bounds", "percentiles", "of", "groups", "period"],
   format: (spec) => makeFormat({ unit: spec.unit, reach, style: { trailingZeroDisplay: "stripIfInteger" } }),
   names: (spec) => spec.percentiles.toSorted((a, b) => a - b).map((rank) => `p${+rank.toPrecision(10)}`),
-  subject: (name) => `the ${spell(name)}`,
+  reported: "One of your values, or their average",
+  subject: (name, { metric }) => `the ${spell(name)}${metric ? ` ${describeQuantity(metric)}` : ""}`,
   label: (name) => capital(spell(name)),
   featured: (estimates) => estimates.find((each) => each.base === "p50") ?? estimates[0],
   stated: (estimates) => estimates.slice(0, 4),
   spreadOf: (spec) => (spec.of === "averages" ? "users' averages" : "values"),
-  chartsSpread: () => true,
+  chartsSpread: (view) => view.distributions.length > 0 && view.group == null,
 
-  chart(view, estimates, width) {
+  chart(view, estimates, room) {
+    if (!this.chartsSpread(view)) return defaults.chart.call(this, view, estimates, room);
     const marks = estimates.map((each) => ({ label: each.base, figure: each, share: each.base.slice(1) / 100 }));
-    return distributionChart(view, view.distributions[0], marks, width);
+    return distributionChart(view, view.distributions[0], marks, room);
   },
 
   guess: "spread",

@@ -10,7 +10,9 @@ export default {
   languages: ["Python"],
   format: () => makeFormat({}), // Each coefficient has a unit of its own.
   names: (spec) => ["intercept", ...spec.columns],
-  subject: (name) => (name === "intercept" ? "the intercept" : `the coefficient of ${name}`),
+  subject: (name) => (name === "intercept" ? "the value when every covariate is 0" : `the change in the value when “${name}” rises by 1`),
+  label: (name) => (name === "intercept" ? "Intercept" : `Slope on ${name}`),
+  reported: "A line fitted to your values",
   axis: axisByBounds,
   featured: (estimates) => estimates[1] ?? estimates[0],
   stated: (estimates) => estimates.slice(1, 4),

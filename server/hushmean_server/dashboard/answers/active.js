@@ -1,0 +1,51 @@
+// A metric's active users, period by period. They come from starts, so they show before any report does.
+
+import { lineChart } from "../charts/lines.js";
+import { el } from "../dom.js";
+import { periodAxis, periodNoun, periodTitle } from "../periods.js";
+import { USERS, activeUsers } from "../turnout.js";
+import { quoted } from "../words.js";
+import { briefChange } from "./series.js";
+
+/** A start is sent at once, so only the running period is still filling. */
+function listPoints({ study, result, group }) {
+  const running = study.state !== "closed" && study.metric.cells.at(-1)?.cell;
+  return result.periods
+    .map((each) => ({ ...activeUsers(each, group), period: each.period, provisional: each.starts_at.slice(0, 10) === running }))
+    .filter((each) => each.value != null);
+}
+
+function subtract(later, earlier) {
+  const [value, reach] = [later.value - earlier.value, Math.hypot(later.ci_high - later.ci_low, earlier.ci_high - earlier.ci_low) / 2];
+  return { value, ci_low: value - reach, ci_high: value + reach };
+}
+
+export default {
+  brief(view) {
+    const { spec, result, group, periods } = view;
+    const points = listPoints(view);
+    const last = spec.metric.once ? activeUsers(result, group) : (points.findLast((each) => !each.provisional) ?? points.at(-1));
+    if (!last) return null;
+    const before = !last.provisional && points.find((each) => each.period === last.period - 1);
+    const when = spec.metric.once ? "So far" : last.provisional ? `So far this ${periodNoun(spec)}` : periodTitle(spec, periods.get(last.period));
+    return {
+      value: last.value,
+      figure: USERS.value(last),
+      interval: last.ci_high > last.ci_low && USERS.span(last),
+      caption: `Users with ${quoted(spec.metric.start)} · ${when}`,
+      remark: before && briefChange(spec, USERS, subtract(last, before)),
+    };
+  },
+
+  chart(view, room) {
+    const { place, ...axis } = periodAxis(view.spec, view.result.periods);
+    const points = listPoints(view).map(place);
+    return points.length > 1 && lineChart(`Active users each ${periodNoun(view.spec)}`, [{ points }], { room, ...axis, format: USERS, including: [0] });
+  },
+};
+
+/** A figure with its interval and a remark, over its caption. */
+export const headline = ({ figure, interval, remark, caption }) => [
+  figure && el("span", { class: "latest" }, el("strong", {}, figure), " ", el("small", {}, interval), " ", remark),
+  el("small", { class: "caption" }, caption),
+];

@@ -1,0 +1,58 @@
+// The head of the overview: active users, for each of the commonest start events.
+
+import active, { headline } from "../answers/active.js";
+import { el, fill, note, onResize } from "../dom.js";
+import { chosenGroup, hasDates } from "../filters.js";
+import { listGroups, loadView } from "./tile.js";
+
+const MOST_STARTS = 3;
+
+/** Metrics with one start and one period count the same users. The one that draws the most counts them best. */
+function chooseCounters(metrics) {
+  const byStart = new Map();
+  for (const study of metrics) {
+    const key = JSON.stringify([study.spec.metric.start, study.spec.period]);
+    byStart.set(key, [...(byStart.get(key) ?? []), study]);
+  }
+  const chance = (study) => study.metric.cells.at(-1)?.chance ?? 0;
+  return [...byStart.values()].sort((a, b) => b.length - a.length).slice(0, MOST_STARTS).map((same) => same.sort((a, b) => chance(b) - chance(a))[0]);
+}
+
+export function makeActiveTile(studies, signal) {
+  const metrics = studies.filter((study) => hasDates(study) && study.state !== "closed");
+  if (!metrics.length) return null;
+  const [counts, picture] = [el("div", { class: "counts" }, el("small", {}, "Loading…")), el("div", { class: "picture" })];
+  const node = el("section", { class: "card", id: "active" }, el("h2", {}, "Active users"), counts, picture);
+  let [shown, picked] = [[], null];
+
+  function draw() {
+    const chosen = shown.find(({ view }) => view.spec.name === picked) ?? shown[0];
+    for (const { button } of shown) button.setAttribute("aria-pressed", button === chosen.button);
+    fill(picture, chosen && picture.clientWidth > 0 && active.chart(chosen.view, { width: picture.clientWidth, height: 220 }));
+  }
+
+  function pick(name) {
+    picked = name;
+    draw();
+  }
+
+  async function load() {
+    const fitting = metrics.filter((study) => chosenGroup() == null || listGroups(study).includes(chosenGroup()));
+    try {
+      const views = await Promise.all(chooseCounters(fitting).map(loadView));
+      const focused = shown.findIndex(({ button }) => button === document.activeElement);
+      shown = views.map((view) => ({ view, brief: active.brief(view) })).filter(({ brief }) => brief).sort((a, b) => b.brief.value - a.brief.value);
+      for (const each of shown) each.button = el("button", { onclick: () => pick(each.view.spec.name) }, headline(each.brief));
+      const alone = shown.length === 1 && el("div", {}, headline(shown[0].brief));
+      fill(counts, alone || (shown.length ? shown.map(({ button }) => button) : note("Nobody was counted in these dates and this group.")));
+      shown[focused]?.button.focus();
+    } catch (error) {
+      shown = [];
+      fill(counts, el("small", { class: "error" }, error.message));
+    }
+    draw();
+  }
+
+  onResize(picture, draw, signal);
+  return { node, load };
+}

@@ -1,0 +1,75 @@
+// One metric or study on the overview: its latest figure, over a small chart.
+
+import { headline } from "../answers/active.js";
+import { answerFor } from "../answers.js";
+import { call, studyPath } from "../api.js";
+import { cautionTag } from "../cautions.js";
+import { el, fill, named, onResize } from "../dom.js";
+import { chosenGroup, dateQuery, keepFilters } from "../filters.js";
+import { count } from "../numbers.js";
+import { periodTitle } from "../periods.js";
+import { briefWait, describeStudy } from "../progress.js";
+import { describeTurnout, turnoutOf } from "../turnout.js";
+import { makeView } from "../view.js";
+import { describeState, quoted } from "../words.js";
+
+const MOST_ARMS = 4;
+
+/** A test's arms are compared, not filtered by. */
+export const listGroups = ({ spec }) => (spec.metric && !spec.baseline && spec.groups) || [];
+
+/** The study's view under the chosen dates and group. */
+export async function loadView(study) {
+  const result = await call("GET", `${studyPath(study.name)}/estimate${dateQuery(study)}`);
+  return makeView({ ...study, state: result.state }, result, [], { group: listGroups(study).find((each) => each === chosenGroup()) });
+}
+
+function describeFoot({ spec, group }, whole) {
+  const [turnout, arms] = [turnoutOf(whole, group), spec.baseline && whole.groups?.length <= MOST_ARMS && whole.groups];
+  return [turnout && describeTurnout(turnout), arms && arms.map((arm) => `${named(arm.group)} ${count(arm.reports)}`).join(", ")].filter(Boolean).join(" · ");
+}
+
+export function makeTile(study, signal) {
+  const { name, spec } = study;
+  const [lead, picture, foot] = [el("div", { class: "lead" }, el("small", {}, "Loading…")), el("div", { class: "picture" }), el("div", { class: "foot" })];
+  const [link, pill] = [el("a", {}, named(spec.title ?? name)), el("span", { class: "pill" })];
+  const node = el("li", { class: "card tile" }, el("div", { class: "row" }, el("h3", {}, link), pill), lead, picture, foot);
+  let view;
+
+  function label(latest) {
+    link.href = spec.metric ? keepFilters(`#/metrics/${name}`) : `#/studies/${name}`;
+    fill(pill, describeState(latest)).dataset.state = latest.state;
+    pill.hidden = Boolean(spec.metric) && latest.state !== "closed";
+  }
+
+  function draw() {
+    if (!view || !picture.clientWidth) return;
+    const [answer, isAnswered] = [answerFor(spec), view.overall.length > 0];
+    const brief = isAnswered ? answer.brief(view) : briefWait(view);
+    const period = view.periods.get(brief.period);
+    const isUnfiltered = spec.metric && chosenGroup() != null && view.group == null;
+    fill(lead, headline({ ...brief, caption: [brief.caption, period && periodTitle(spec, period)].filter(Boolean).join(" · ") }));
+    fill(picture, isAnswered && answer.picture(view, { width: picture.clientWidth, isTile: true }));
+    fill(foot, [
+      el("small", {}, describeFoot(view, period ?? view.result)),
+      isUnfiltered && el("span", { class: "pill quiet" }, `Everyone: it has no group ${quoted(chosenGroup())}`),
+      cautionTag(view, brief.period),
+    ]);
+  }
+
+  async function load() {
+    try {
+      view = await loadView(study);
+      label(view.study);
+      draw();
+    } catch (error) {
+      view = null;
+      fill(lead, el("small", { class: "error" }, error.message));
+      for (const part of [picture, foot]) fill(part);
+    }
+  }
+
+  label(study);
+  onResize(picture, draw, signal);
+  return { node, load, words: `${spec.title ?? ""} ${name} ${describeStudy(spec)} ${describeState(study)}`.toLowerCase() };
+}

@@ -1,0 +1,58 @@
+// Who started a metric, and who was heard.
+
+import { el, named, note, table } from "./dom.js";
+import { count, makeFormat } from "./numbers.js";
+import { quoted } from "./words.js";
+
+const Z = 1.96;
+
+/** A count of people has no decimals. */
+export const USERS = makeFormat({ reach: ({ ci_low, ci_high }) => Math.max(5, (ci_high - ci_low) / 2) });
+
+/** Never all or none, unless it is. */
+export const percent = (share) => `${share > 0 && share < 1 ? Math.min(99, Math.max(1, Math.round(100 * share))) : Math.round(100 * share)}%`;
+
+export const totalReports = ({ reports }) => (typeof reports === "number" ? reports : reports.round1 + reports.round2);
+
+/** `whole` is an estimate document or one of its periods. */
+export const turnoutOf = (whole, group) => (group == null ? whole : whole.groups?.find((each) => each.group === group));
+
+/** Active users as a figure. Only drawn devices are counted, so it has Wilson's interval for a binomial's size. */
+export function activeUsers(whole, group) {
+  const { started, active } = turnoutOf(whole, group) ?? {};
+  if (active == null) return null;
+  const chance = whole.active ? Math.min(1, whole.started / whole.active) : 1;
+  const slack = (Z ** 2 * (1 - chance)) / 2;
+  const reach = Math.sqrt(2 * slack * started + slack ** 2);
+  return { name: "active", value: active, ci_low: Math.max(started, active + (slack - reach) / chance), ci_high: active + (slack + reach) / chance };
+}
+
+/** "84% heard · 1,200 reports". */
+export function describeTurnout(turnout) {
+  const reports = totalReports(turnout);
+  return [`${count(reports)} report${reports === 1 ? "" : "s"}`, reports > 0 && turnout.heard != null && `${percent(turnout.heard)} heard`].filter(Boolean).join(" · ");
+}
+
+/** What those who never reported could do to a share. */
+export function silentRange({ format, spec }, figure) {
+  const { silent_low: low, silent_high: high, heard } = figure;
+  return low != null && heard < 1 && note([
+    `${percent(1 - heard)} of those who started have not reported. Counting them, the share${spec.steps ? ` for ${quoted(figure.base)}` : ""} would be from `,
+    el("strong", {}, format.amount(low, figure)), ", if they were all no, to ", el("strong", {}, format.amount(high, figure)), ", if they were all yes.",
+  ]);
+}
+
+/** Each arm's size, beside the share of users that it was meant to get. */
+export function armCounts({ groups, split = null }, whole) {
+  const arms = whole.groups ?? [];
+  const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
+  const [ratios, sizes] = [split ?? groups.map(() => 1), arms.map((arm) => arm.started ?? arm.reports)];
+  const columns = Object.entries({
+    Arm: (arm) => named(arm.group),
+    Started: (arm) => arm.started != null && count(arm.started),
+    Reports: (arm) => count(arm.reports),
+    Heard: (arm) => arm.heard != null && percent(arm.heard),
+    "Share of users": (_, index) => `${percent(sizes[index] / sum(sizes))}, planned ${percent(ratios[index] / sum(ratios))}`,
+  }).filter(([, write]) => arms.some(write));
+  return sum(sizes) > 0 && table("Arms", columns.map(([title]) => title), arms.map((arm, index) => columns.map(([, write]) => write(arm, index))));
+}
