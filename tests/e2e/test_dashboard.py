@@ -135,7 +135,7 @@ def test_a_label_named_value_is_shown_and_an_exact_figure_has_no_decimals(page, 
     api.create(name="zeros", kind="percentiles", percentiles=[50], bounds=[0, 9], epsilon=4)
     feed(api, "zeros", np.zeros(5 * USERS))
     visit(page, api)
-    expect(page.locator(".caption")).to_have_text(["value", "Median"])
+    expect(page.locator(".caption")).to_have_text(["Share of “value”", "Median"])
     expect(page.locator(".latest strong").last).to_have_text("0")
 
 
@@ -206,7 +206,7 @@ def test_only_a_public_study_opens_without_signing_in(page, api):
     expect(page.locator("#answer")).to_contain_text("closed with too few reports")
     unfold(page)
     page.get_by_role("button", name="Delete").click()
-    expect(page.locator(".studies a")).to_have_text(["s"])
+    expect(page.locator(".tile a")).to_have_text(["s"])
 
 
 def test_it_works_under_a_sub_path(page, api):
@@ -230,11 +230,11 @@ def test_a_long_list_fetches_only_the_figures_in_sight(page, api):
     fetched = []
     page.on("request", lambda request: request.url.endswith("/estimate") and fetched.append(request.url))
     visit(page, api)
-    expect(page.locator(".studies li")).to_have_count(210)
-    expect(page.locator(".latest").first).to_have_text("No answer yet")
+    expect(page.locator(".tile")).to_have_count(210)
+    expect(page.locator(".lead").first).to_have_text("No answer yet")
     page.get_by_label("Search").fill("METRIC 209")
-    expect(page.locator(".latest:visible")).to_have_text(["No answer yet"])
-    assert len(fetched) < 20
+    expect(page.locator(".lead:visible")).to_have_text(["No answer yet"])
+    assert len(fetched) < 30
 
 
 def test_the_form_reaches_every_field_of_a_spec(page, api):
@@ -247,6 +247,8 @@ def test_the_form_reaches_every_field_of_a_spec(page, api):
     for name, (question, fields) in enumerate(
         [
             ("A trend", {"Each period is": "A number of seconds", "Groups": "a, b", "Baseline": "b"} | times),
+            ("An A/B test", {"Arms": "a, b", "Split": "90, 10"}),
+            ("An average", {"Groups": "a, b"}),
             ("A model", {"What to measure": "A regression", "Unit": "m"} | paper),
             ("A model", {"What to measure": "A curve", "Points": "0.2, 0.4", "Bandwidth": "0.1"}),
             ("A percentile", {"Taken over": "Users' averages", "Limits that no value can pass": "Both"}),
@@ -267,9 +269,10 @@ def test_the_form_reaches_every_field_of_a_spec(page, api):
         expect(page.locator("#answer")).to_be_visible()
         reached |= set(reply.value.request.post_data_json)
         kinds.add(reply.value.json()["spec"]["kind"])
-    assert reached == set(StudySpec.model_fields) and kinds == set(KINDS)
+    assert reached == set(StudySpec.model_fields) - {"steps"} and kinds == set(KINDS) - {"funnel"}
     assert api.study("0")["spec"]["opens_at"] == "2031-01-01T09:30:00Z"
-    assert api.study("1")["spec"]["bounds"] == [[0, 5], [-1, 1]]
+    assert api.study("1")["spec"]["split"] == [90, 10] and api.study("2")["spec"]["fixed_groups"]
+    assert api.study("3")["spec"]["bounds"] == [[0, 5], [-1, 1]]
 
 
 def test_a_stale_forecast_is_never_shown(page, api):

@@ -54,18 +54,20 @@ def test_an_average_collected_for_a_week(page, api, clock, draw):
 
     clock.skip(days=7)
     feed(api, "s", draw.normal(7, 1, USERS), periods=np.zeros(USERS, dtype=int))
+    expect(page.locator("#alarms")).to_contain_text("Provisional. The week from 1 Jan 2030")
+    clock.skip(days=7)
+    expect(page.locator("#alarms")).to_be_empty()
     mean = answered(page, api)["value"]
     expect(page.locator("#answer")).to_contain_text("In the week from 1 Jan 2030 the average was")
     assert numbers_in(page.locator("#answer"))[2:] == figure_of(mean)
-    assert numbers_in(page.locator("#footnotes"))[:3] == figure_of(mean["capped"])
-    expect(page.locator("#footnotes")).to_contain_text(mean["missed"])
+    assert not mean["missed_matters"] and mean["missed"] not in page.locator("main").inner_text()
     expect(page.locator("#plot .band")).to_be_visible()
     assert plotted(page) == [["value", mean["value"]]] and abs(mean["value"] - 7) < 0.3
     assert "ound 1" not in page.locator("main").inner_text()
 
     page.get_by_role("button", name="Close study").click()
     expect(page.get_by_role("status")).to_have_text("Closed")
-    page.get_by_role("link", name="Studies").click()
+    page.get_by_role("link", name="Overview").click()
     expect(page.locator(".latest")).to_contain_text("hours")
     assert numbers_in(page.locator(".latest")) == figure_of(mean)
 
@@ -74,7 +76,7 @@ def test_an_average_collected_for_a_week(page, api, clock, draw):
 def test_a_trend(page, api, clock, draw):
     ask(page, api, "A trend", {"Each period is": "A month", "Number of periods": "6", "Unit": "ms"})
     create(page)
-    clock.skip(days=155)
+    clock.skip(days=185)
     periods = draw.choice([0, 1, 3, 4], USERS)
     feed(api, "s", draw.normal(20 + 5 * periods, 3), periods=periods)
     last, document = answered(page, api)["value"], api.estimate()
@@ -95,8 +97,8 @@ def test_a_trend(page, api, clock, draw):
     assert height == pytest.approx(last["value"])
     dot.hover()
     expect(page.locator(".tip")).to_contain_text("May 2030")
-    page.get_by_role("link", name="Studies").click()
-    expect(page.get_by_role("img", name="The series so far")).to_be_visible()
+    page.get_by_role("link", name="Overview").click()
+    expect(page.get_by_role("img", name="Each month, with its band")).to_be_visible()
 
 
 @pytest.mark.slow
@@ -159,7 +161,8 @@ def test_an_ab_test_leads_with_the_anytime_interval_until_it_closes(page, api, d
     difference = answered(page, api)["difference[new]"]
     better, same = page.locator("#answer p").all()
     expect(better).to_contain_text(re.compile(r"“new” is \$[\d.]+ higher than “old”"))
-    expect(same).to_contain_text("“same” shows no clear difference yet")
+    expect(better).to_contain_text("You may stop")
+    expect(same).to_have_text("No other arm differs clearly.")
     assert numbers_in(better)[:3] == figure_of(difference, "anytime_low", "anytime_high")
     assert numbers_in(better)[3:] == figure_of(difference["relative"], "anytime_low", "anytime_high", 100)
     page.get_by_role("button", name="Close study").click()
@@ -182,7 +185,7 @@ def test_many_metrics_fit_with_the_sample_that_the_form_offers(page, api, draw):
     feed(api, "s", draw.random(USERS // 4) < 0.3)
     share = answered(page, api)["value"]
     assert numbers_in(page.locator("#answer")) == figure_of(share, scale=100)
-    page.get_by_role("link", name="Studies").click()
+    page.get_by_role("link", name="Overview").click()
     expect(page.locator("#demand")).to_contain_text("at most ε = 4")
     demand = api.create(name="one-too-many")["demand"]
     page.reload()

@@ -8,6 +8,7 @@ import { capital } from "./words.js";
 const TITLES = {
   sample_ratio: "The arms are not the planned sizes",
   few_heard: "Many users were not heard",
+  provisional: "Provisional",
 };
 const PERIOD = /(?<=^| in )period (\d+)$/;
 

@@ -24,7 +24,7 @@ export function footnote(view, each) {
 
 function nameOf({ spec, periods, label }, each) {
   const group = each.isDifference ? against(each.group, spec) : named(each.group);
-  return [label(each.base), group, spec.periods > 1 && periodName(spec, periods.get(each.period)), each.provisional && "still filling"].filter(Boolean).join(" · ");
+  return [label(each.base), group, spec.periods > 1 && periodName(spec, periods.get(each.period)), each.provisional && "provisional"].filter(Boolean).join(" · ");
 }
 
 /** Each gives a cell, or nothing if the estimate has no such figure. */

@@ -2,7 +2,7 @@
 
 import { armsTable } from "./answers/arms.js";
 import { describeDue } from "./definition.js";
-import { el, named, note } from "./dom.js";
+import { el, named, note, warning } from "./dom.js";
 import { boundsOf } from "./kinds/kind.js";
 import { kindOf } from "./kinds.js";
 import { count, exact } from "./numbers.js";
@@ -62,16 +62,19 @@ export function waiting(view) {
   ];
   if (state === "closed") return el("p", {}, "The study closed with too few reports for an answer.");
   if (!accepting) return el("p", {}, `The study opens on ${moment(spec.opens_at)}.`);
+  const isOver = periods_ended === spec.periods
+    && warning(`Its last ${periodNoun(spec)} ended on ${moment(periods.at(-1).ends_at)}, so no new device can answer, only one that recorded before then.`);
   if (state === "locating") {
     return [
       towards("No answer yet. The first reports find roughly where the values lie, and then measuring starts.", reports.round1, opening.target),
       note("If far fewer users take part than you expected, end round 1 under Details."),
+      isOver,
     ];
   }
   if (periods.length && !periods_ended) {
     return el("p", {}, `No answer yet. Devices are collecting, and start to report on ${moment(periods[0].ends_at)}.`);
   }
-  if (reports.round2 < spec.min_reports) return towards("No answer yet. It appears once there are enough reports.", reports.round2, spec.min_reports);
+  if (reports.round2 < spec.min_reports) return [towards("No answer yet. It appears once there are enough reports.", reports.round2, spec.min_reports), isOver];
   return el("p", {}, `No answer yet. Each figure needs ${count(spec.min_reports)} reports of its own.`);
 }
 

@@ -94,7 +94,9 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     if (pill.textContent !== describeState(study)) fill(pill, describeState(study));
     pill.dataset.state = study.state;
     skip.hidden = study.state !== "locating";
-    close.hidden = study.state === "closed";
+    // A metric ends by leaving its file.
+    close.hidden = study.state === "closed" || Boolean(spec.metric);
+    remove.hidden = study.state !== "closed" && Boolean(spec.metric);
     csv.hidden = everything.hidden = pickers.hidden = !isAnswered;
     breakdown.hidden = !isAnswered || !answer.breakdown;
     if (namePicker) namePicker.value = view.name;
@@ -127,10 +129,9 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
   code.open = !data[1].estimates.length && !data[1].started;
   const dates = hasDates(data[0]) && datePicker(() => refresh().then(() => fill(connection), (error) => fill(connection, error.message)));
   const about = spec.metric ? `Each user's value is ${describeValue(spec.metric)}` : describeStudy(spec);
-  const mayManage = admin && !spec.metric;
   show(
     title,
-    el("div", { class: "row" }, el("h1", {}, named(title), " ", pill), el("div", { class: "pickers" }, dates, csv, mayManage && close)),
+    el("div", { class: "row" }, el("h1", {}, named(title), " ", pill), el("div", { class: "pickers" }, dates, csv, admin && close)),
     note([about, " · ", reports, !spec.metric && bounds && ` · bounds ${bounds}`, ` · ε\u00a0=\u00a0${spec.epsilon}, ${strength(spec.epsilon)} privacy`]),
     history.state?.warnings?.map((text) => warning(text)),
     problem,
@@ -141,7 +142,7 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     spread,
     everything,
     !guest && data[0].state !== "closed" && code,
-    fold("Details", facts, el("p", {}, explainEpsilon(spec.epsilon)), mayManage && el("div", { class: "pickers" }, skip, remove)),
+    fold("Details", facts, el("p", {}, explainEpsilon(spec.epsilon)), admin && el("div", { class: "pickers" }, skip, remove)),
   );
   draw();
   for (const each of [everything, breakdown]) each.addEventListener("toggle", draw);

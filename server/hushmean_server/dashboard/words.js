@@ -9,6 +9,9 @@ export function describeState({ state, accepting, metric }) {
   return state === "locating" ? "Starting" : "Collecting";
 }
 
+/** Of a provisional period. */
+export const unsettled = ({ state }) => (state === "closed" ? "cut short" : "still filling");
+
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 export const quoted = (label) => `“${named(label)}”`;

@@ -1,10 +1,10 @@
 // An A/B test: each arm against the baseline. Whether one wins is the server's verdict, which allows for their number.
 
 import { rowChart } from "../charts/rows.js";
-import { el, named, note } from "../dom.js";
+import { el, named, namedWithin, note } from "../dom.js";
 import { RELATIVE } from "../numbers.js";
 import { armCounts, silentRange } from "../turnout.js";
-import { against, capital, quoted } from "../words.js";
+import { against, capital, direction, quoted } from "../words.js";
 import plain, { stress, withheldGroups, within } from "./plain.js";
 
 const MOST_SENTENCES = 4;
@@ -15,13 +15,14 @@ export function safely({ study }, figure) {
   return figure.anytime_low == null ? null : { ...figure, ci_low: figure.anytime_low, ci_high: figure.anytime_high };
 }
 
-/** "clear", "leaning" if it would be clear but for the many looks, "capped" or "unclear". */
-function standing({ study }, { verdict }) {
-  if (["higher", "lower"].includes(verdict?.code)) return verdict.may_stop || study.state === "closed" ? "clear" : "leaning";
-  return verdict?.code.startsWith("capped_") ? "capped" : "unclear";
+/** "leaning" would be clear but for the many looks. "withheld" looks clear, but the server has a reason to doubt it. */
+function standing({ study }, figure) {
+  const { verdict } = figure;
+  if (["higher", "lower"].includes(verdict.code)) return verdict.may_stop || study.state === "closed" ? "clear" : "leaning";
+  return verdict.code.startsWith("capped_") ? "capped" : direction(figure) ? "withheld" : "unclear";
 }
 
-const STANDINGS = ["clear", "leaning", "capped", "unclear"];
+const STANDINGS = ["clear", "leaning", "capped", "withheld", "unclear"];
 const side = ({ verdict }) => (verdict.code.endsWith("higher") ? "higher" : "lower");
 
 const differences = (view) => view.latest.filter((each) => each.isDifference && each.base === view.name).map((each) => safely(view, each));
@@ -36,13 +37,15 @@ export function compare(view, figure) {
   const [arm, baseline] = [quoted(figure.group), quoted(view.spec.baseline)];
   const [relative, capped, isOpen] = [safely(view, figure.relative), safely(view, figure.capped), view.study.state !== "closed"];
   const interval = [" ", within(change, figure), relative && [`, or ${RELATIVE.value(relative)} `, el("span", { class: "soft" }, `(${RELATIVE.interval(relative)})`)], ". "];
+  const why = el("span", { class: "soft" }, namedWithin(figure.verdict.message, view.spec.groups));
   return {
-    clear: () => [arm, " is ", stress(`${change.size(figure)} ${side(figure)}`), " than ", baseline, interval, isOpen && "You may stop the test. "],
-    leaning: () => [arm, " looks ", side(figure), " than ", baseline, ", but it is ", stress("too early to tell"), `: ${change.value(figure)}`, interval],
+    clear: () => [arm, " is ", stress(`${change.size(figure)} ${side(figure)}`), " than ", baseline, interval, isOpen && figure.verdict.may_stop && "You may stop the test. "],
+    leaning: () => [arm, " looks ", side(figure), " than ", baseline, ", but it is ", stress("too early to stop"), `: ${change.value(figure)}`, interval, why],
     capped: () => [
       stress(`Typical users are ${side(figure)}`), " in ", arm, " than in ", baseline, ", but ", stress("the total is unsettled"), `: ${change.value(figure)}`, interval,
       capped && el("span", { class: "soft" }, `The capped difference is ${change.value(capped)} (${change.span(capped)}). `),
     ],
+    withheld: () => ["There is ", stress("no verdict"), " on ", arm, " against ", baseline, `: ${change.value(figure)}`, interval, why],
     unclear: () => [arm, " shows ", stress(`no clear difference${isOpen ? " yet" : ""}`), " from ", baseline, `: ${change.value(figure)}`, interval],
   }[standing(view, figure)]();
 }
@@ -50,10 +53,12 @@ export function compare(view, figure) {
 export function briefDifference(view, figure) {
   const { format: { change }, spec, names, label } = view;
   const [arm, found] = [quoted(figure.group), standing(view, figure)];
-  const verdict = found === "unclear" ? "No clear difference" : {
+  const verdict = {
     clear: `${arm} is ${side(figure)}`,
-    leaning: "Too early to tell",
+    leaning: "Too early to stop",
     capped: `Typical users are ${side(figure)}; the total is unsettled`,
+    withheld: "No verdict",
+    unclear: "No clear difference",
   }[found];
   return {
     figure: change.value(figure),
@@ -78,7 +83,7 @@ const rows = (figures) => figures.map((figure) => ({ label: figure.group, figure
 const eachArm = (view) => view.latest.filter((each) => each.group != null && !each.isDifference && each.base === view.name);
 const differenceChart = (view, figures) => rowChart(rows(figures), view.format.change, { including: [0], rule: 0 });
 
-/** It is folded away unless a verdict rests on it. */
+/** Only when a verdict rests on it. Otherwise it is under All figures. */
 function cappedChart(view, compared) {
   const capped = compared.filter((each) => each.capped).map((each) => ({ ...each, ...safely(view, each.capped) }));
   return compared.some((each) => standing(view, each) === "capped") && [

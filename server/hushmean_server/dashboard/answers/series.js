@@ -5,7 +5,7 @@ import { el, note, table } from "../dom.js";
 import { count } from "../numbers.js";
 import { during, periodAxis, periodNoun, periodTitle } from "../periods.js";
 import { percent, turnoutOf } from "../turnout.js";
-import { against, capital, direction, quoted } from "../words.js";
+import { against, capital, direction, quoted, unsettled } from "../words.js";
 import { armsTable, briefDifference, compare, lookingNote, safely } from "./arms.js";
 import { briefly, state, stress, within } from "./plain.js";
 
@@ -68,7 +68,7 @@ function trend(view, room) {
     }),
     !room.isTile && note([
       `The band is each ${noun}'s 95% interval. `,
-      points.some((each) => each.provisional) && `A dashed ${noun} is still filling, and heavy users report first, so it is left out of the headline and the trend. `,
+      points.some((each) => each.provisional) && `A dashed ${noun} is ${unsettled(view.study)}, and heavy users report first, so it is left out of the headline and the trend. `,
       gaps.length > 0 && `A grey ${noun} is withheld for too few reports. `,
       isDifference && lookingNote(view),
     ]),
@@ -108,8 +108,8 @@ function listRow(view, track, period, each) {
   const moved = each && settledChange(view, each);
   const reports = each?.reports ?? turnout?.reports;
   return [
-    [periodTitle(spec, period), period.provisional && [" ", el("span", { class: "pill quiet" }, "Still filling")]],
-    each ? format.value(each) : period.provisional ? "Not yet" : "Withheld",
+    [periodTitle(spec, period), period.provisional && [" ", el("span", { class: "pill quiet" }, capital(unsettled(view.study)))]],
+    each ? format.value(each) : period.provisional && view.study.state !== "closed" ? "Not yet" : "Withheld",
     each && format.interval(each),
     moved && [change.value(moved), " ", el("span", { class: "soft" }, `(${change.span(moved)})`)],
     reports != null && count(reports),
@@ -126,14 +126,14 @@ export default {
 
   brief(view) {
     const last = lastSettled(view);
-    if (!last) return { caption: follow(view, chosen(view)).length ? `No ${periodNoun(view.spec)} has settled yet` : "Too few reports" };
+    if (!last) return { caption: follow(view, chosen(view)).length ? `No ${periodNoun(view.spec)} has settled` : "Too few reports" };
     return last.isDifference ? briefDifference(view, last) : { ...briefly(view, last), remark: briefChange(view.spec, view.format, settledChange(view, last)) };
   },
 
   sentence(view) {
     const last = lastSettled(view);
     if (!follow(view, chosen(view)).length) return el("p", {}, "This has too few reports in every period so far.");
-    if (!last) return el("p", {}, `No ${periodNoun(view.spec)} has settled yet. Reports are still coming in, and the dashed figures may move.`);
+    if (!last) return el("p", {}, `No ${periodNoun(view.spec)} has settled: those below are ${unsettled(view.study)}.`);
     const [change, slope] = [settledChange(view, last), view.result.slopes.find((each) => each.name === last.name && each.group === last.group)];
     return [
       el("p", {}, last.isDifference ? [`${during(view.spec, view.periods.get(last.period))}: `, compare(view, last)] : state(view, last, last.group && quoted(last.group))),

@@ -104,8 +104,8 @@ export function lineChart(label, lines, { room, format, describe, steps, includi
   function point({ clientX }) {
     const offset = clientX - chart.getBoundingClientRect().left;
     const at = places.reduce((best, each) => (Math.abs(x(each) - offset) < Math.abs(x(best) - offset) ? each : best));
-    const isFilling = all.some((each) => each.x === at && each.provisional);
-    fill(tip, el("strong", {}, describe(at)), isFilling && el("small", {}, " · still filling"), lines.map((line) => line.points.filter((each) => each.x === at).map((each) =>
+    const isProvisional = all.some((each) => each.x === at && each.provisional);
+    fill(tip, el("strong", {}, describe(at)), isProvisional && el("small", {}, " · provisional"), lines.map((line) => line.points.filter((each) => each.x === at).map((each) =>
       el("div", {}, lines.length > 1 && [named(line.label), ": "], format.value(each), " ", el("small", {}, format.span(each))))));
     tip.hidden = false;
     const beside = x(at) > width / 2 ? x(at) - tip.offsetWidth - 12 : x(at) + 12;

@@ -51,7 +51,7 @@ export function makeTile(study, signal) {
     fill(lead, headline({ ...brief, caption: [brief.caption, period && periodTitle(spec, period)].filter(Boolean).join(" · ") }));
     fill(picture, isAnswered && answer.picture(view, { width: picture.clientWidth, isTile: true }));
     fill(foot, [
-      el("small", {}, describeFoot(view, period ?? view.result)),
+      el("small", {}, describeFoot(view, spec.metric && period ? period : view.result)),
       isUnfiltered && el("span", { class: "pill quiet" }, `Everyone: it has no group ${quoted(chosenGroup())}`),
       cautionTag(view, brief.period),
     ]);
