@@ -76,7 +76,7 @@ def test_an_average_collected_for_a_week(page, api, clock, draw):
 def test_a_trend(page, api, clock, draw):
     ask(page, api, "A trend", {"Each period is": "A month", "Number of periods": "6", "Unit": "ms"})
     create(page)
-    clock.skip(days=185)
+    clock.skip(days=182)
     periods = draw.choice([0, 1, 3, 4], USERS)
     feed(api, "s", draw.normal(20 + 5 * periods, 3), periods=periods)
     last, document = answered(page, api)["value"], api.estimate()

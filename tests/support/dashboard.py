@@ -1,5 +1,6 @@
 """A browser, and simulated devices that are seeded and quick but use the real reports route."""
 
+import os
 import re
 import secrets
 import shutil
@@ -16,7 +17,7 @@ from hushmean.summaries.population import Population
 from tests.support.fixtures import require
 from tests.support.servers import TOKEN
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=int(os.environ.get("DT", 60_000)))
 
 
 def feed(api, name, values, **public):
@@ -29,13 +30,13 @@ def feed(api, name, values, **public):
         first = study.opening.target
         _answer(api, study, held[order[:first]], np.zeros(first, dtype=int), source)
         study = Study.model_validate(api.study(name))
-    _answer(api, study, held[order[first:]], strata[order[first:]], source)
+    _answer(api, study, held[order[first:]], strata[order[first:]], source, waited=first > 0)
 
 
-def _answer(api, study, held, strata, source):
+def _answer(api, study, held, strata, source, waited=False):
     reports = [
         {"id": secrets.token_hex(16), "round": study.open_round, "part": part, "stratum": int(strata[user])}
-        | _spell(output)
+        | {"waited": waited, **_spell(output)}
         for part, users, outputs in sample_answers(list_questions(study, study.open_round), held, source)
         for user, output in zip(users, outputs, strict=True)
     ]

@@ -10,9 +10,14 @@ const TITLES = {
   few_heard: "Many users were not heard",
   provisional: "Provisional",
 };
+/** These stand for as long as the study does, and need no alarm. */
+const QUIET = ["withheld", "first_start", "visit_ends", "redefined"];
 const PERIOD = /(?<=^| in )period (\d+)$/;
 
 const periodsOf = ({ names }) => names.flatMap((name) => name.match(PERIOD)?.slice(1).map(Number) ?? []);
+
+/** The first period of a metric that measures what it does now. */
+export const firstCurrentPeriod = ({ cautions }) => cautions.filter(({ code }) => code === "redefined").flatMap(periodsOf).at(-1) ?? 0;
 
 /** The server numbers the periods from 0, and no page here does. */
 function word({ spec, periods }, { message, names }) {
@@ -29,11 +34,11 @@ export const graveCautions = (view) =>
   unsaid(view).filter(({ code }) => TITLES[code]).map((each) => warning(el("strong", {}, `${TITLES[each.code]}. `), word(view, each)));
 
 export const otherCautions = (view) =>
-  unsaid(view).filter(({ code }) => !TITLES[code]).map((each) => (each.code === "withheld" ? note : warning)(word(view, each)));
+  unsaid(view).filter(({ code }) => !TITLES[code]).map((each) => (QUIET.includes(each.code) ? note : warning)(word(view, each)));
 
 /** A few words on those that bear on one period's figure. */
 export function cautionTag(view, period) {
-  const bearing = unsaid(view).filter((each) => each.code !== "withheld" && (!periodsOf(each).length || periodsOf(each).includes(period)));
+  const bearing = unsaid(view).filter((each) => !QUIET.includes(each.code) && (!periodsOf(each).length || periodsOf(each).includes(period)));
   const grave = bearing.find(({ code }) => TITLES[code]);
   const text = grave ? TITLES[grave.code] : `${bearing.length} caution${bearing.length > 1 ? "s" : ""}`;
   return bearing.length > 0 && el("span", { class: "pill caution", title: bearing.map((each) => word(view, each)).join("\n") }, text);

@@ -1,5 +1,6 @@
 // The range of dates and the group that a reader has chosen. They live in the address, so a link keeps them.
 
+import { studyPath } from "./api.js";
 import { el, options } from "./dom.js";
 
 const DAY = 86_400_000;
@@ -31,13 +32,12 @@ function findToday({ spec, metric: { cells } }) {
   return begun ? Math.min(Math.max(Date.now(), begun), begun + (LONGEST_DAYS[spec.period] - 1) * DAY) : Date.now();
 }
 
-/** The query for a metric's estimate. One in which a user counts once is always read whole, as is a study. */
-export function dateQuery(study) {
-  if (!hasDates(study)) return "";
-  const range = readRange();
+/** The estimate for the chosen dates. A metric in which a user counts once is always read whole, as is a study. */
+export function estimatePath(study, format = null) {
+  const range = hasDates(study) ? readRange() : "all";
   const [, days] = RANGES[range];
   const ends = range === "custom" ? { from: readDay("from"), to: readDay("to") } : { from: days && dayOf(findToday(study) - days * DAY) };
-  return withMark(new URLSearchParams(Object.entries(ends).filter(([, day]) => day)));
+  return `${studyPath(study.name)}/estimate${withMark(new URLSearchParams(Object.entries({ ...ends, format }).filter(([, value]) => value)))}`;
 }
 
 export function datePicker(changed) {

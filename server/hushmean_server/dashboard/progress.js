@@ -7,7 +7,7 @@ import { boundsOf } from "./kinds/kind.js";
 import { kindOf } from "./kinds.js";
 import { count, exact } from "./numbers.js";
 import { moment, periodNoun } from "./periods.js";
-import { turnoutOf } from "./turnout.js";
+import { countReports, turnoutOf } from "./turnout.js";
 import { quoted } from "./words.js";
 
 const CERTAIN = 1_000_000;
@@ -22,18 +22,15 @@ function describeChance({ metric: { cells } }) {
 
 /** A start is sent at once, so it shows that the app is wired up long before there is a figure. */
 function waitingForMetric(view) {
-  const { study, spec, result: { started, reports } } = view;
-  if (!started && (study.state === "closed" || !view.result.periods.some((each) => each.provisional)) && !spec.metric.once) {
-    return el("p", {}, "No start was heard in these dates.");
-  }
+  const { study, spec, result: { started } } = view;
   if (!started) {
     return [
-      el("p", {}, `Waiting for the first ${quoted(spec.metric.start)} event.`),
-      note(`It shows here within seconds of being sent. ${describeChance(study)}${study.metric.cells.at(-1)?.chance < CERTAIN ? ", so one test device may stay silent" : ""}.`),
+      el("p", {}, `No ${quoted(spec.metric.start)} event has been heard${spec.metric.once ? "" : " in these dates"}.`),
+      study.state !== "closed" && note(`One shows here within seconds of being sent. ${describeChance(study)}${study.metric.cells.at(-1)?.chance < CERTAIN ? ", so one test device may stay silent" : ""}.`),
     ];
   }
   return [
-    el("p", {}, study.state !== "closed" && "It works: ", el("strong", {}, countStarts(started)), ` and ${count(reports.round2)} report${reports.round2 === 1 ? "" : "s"} so far.`),
+    el("p", {}, study.state !== "closed" && "It works: ", el("strong", {}, countStarts(started)), ` and ${countReports(view.result)} so far.`),
     note(`A device reports ${describeDue(spec.metric)}, and a figure needs ${count(spec.min_reports)} reports.`),
     spec.baseline && armsTable(view, view.result),
   ];

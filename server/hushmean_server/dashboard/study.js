@@ -2,19 +2,18 @@
 
 import active, { headline } from "./answers/active.js";
 import { answerFor } from "./answers.js";
-import { call, studyPath, withDefinition } from "./api.js";
+import { call, downloadCsv, studyPath, withDefinition } from "./api.js";
 import { graveCautions, otherCautions } from "./cautions.js";
 import { distributionChart } from "./charts/distribution.js";
-import { downloadCsv } from "./csv.js";
 import { describeValue } from "./definition.js";
 import { el, fill, fold, named, note, onResize, options, warning } from "./dom.js";
 import { allFigures, footnote } from "./figures.js";
-import { chosenGroup, datePicker, dateQuery, hasDates } from "./filters.js";
+import { chosenGroup, datePicker, estimatePath, hasDates } from "./filters.js";
 import { kindOf } from "./kinds.js";
 import { periodNoun } from "./periods.js";
 import { describeBounds, describeStudy, details, waiting } from "./progress.js";
 import { snippets } from "./snippets.js";
-import { describeTurnout, silentRange } from "./turnout.js";
+import { countReports, describeHeard, silentRange } from "./turnout.js";
 import { makeView } from "./view.js";
 import { capital, describeState, explainEpsilon, strength } from "./words.js";
 
@@ -26,7 +25,7 @@ const LONGEST_REST_MS = 15_000;
 /** The study, its estimate and its fitted distributions, or `known` itself if nothing has changed. */
 async function load(path, known) {
   const study = withDefinition(await call("GET", path));
-  const result = await call("GET", `${path}/estimate${dateQuery(study)}`);
+  const result = await call("GET", estimatePath(study));
   if (JSON.stringify([study, result]) === JSON.stringify(known?.slice(0, 2))) return known;
   const isWanted = !study.metric && kindOf(study.spec).spreadOf(study.spec) && result.estimates.length && !result.distribution;
   return [study, result, isWanted ? (await call("GET", `${path}/histograms`)).distributions : []];
@@ -54,12 +53,12 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
   let turns = 0;
   const { spec } = data[0];
   const [kind, answer, picked] = [kindOf(spec), answerFor(spec), {}];
-  const [alarms, sentence, plot, footnotes, warnings, curve, rows, figures, facts] =
-    ["alarms", "answer", "plot", "footnotes", "warnings", "spread", "periods", "figures", "facts"].map((id) => el("div", { id }));
+  const [alarms, sentence, heard, plot, footnotes, warnings, curve, rows, figures, facts] =
+    ["alarms", "answer", "heard", "plot", "footnotes", "warnings", "spread", "periods", "figures", "facts"].map((id) => el("div", { id }));
   const [pill, reports, users] = [el("span", { class: "pill", role: "status" }), el("span"), el("section", { class: "card", id: "active" })];
   const [problem, connection] = [0, 1].map(() => el("p", { class: "error", role: "alert" }));
   const { skip, close, remove } = adminButtons(name, () => data[0].state, refresh, problem);
-  const csv = el("button", { onclick: () => downloadCsv(data[1]) }, "Export CSV");
+  const csv = el("button", { onclick: () => downloadCsv(estimatePath(data[0], "csv"), name).then(() => fill(problem), (error) => fill(problem, error.message)) }, "Export CSV");
 
   const picker = (label, key, entries) => entries.length > 1 && el("select", {
     "aria-label": label,
@@ -100,11 +99,13 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     csv.hidden = everything.hidden = pickers.hidden = !isAnswered;
     breakdown.hidden = !isAnswered || !answer.breakdown;
     if (namePicker) namePicker.value = view.name;
-    fill(reports, describeTurnout(result));
+    fill(reports, countReports(result));
     fill(facts, details(view));
     fill(sentence, isAnswered ? answer.sentence(view) : waiting(view));
     fill(plot, isAnswered && answer.chart(view, room));
-    fill(footnotes, isAnswered && answer.footnoted(view).map((each) => [silentRange(view, each), footnote(view, each)]));
+    const stated = isAnswered ? answer.footnoted(view) : [];
+    fill(heard, stated.length > 0 && describeHeard(stated[0]));
+    fill(footnotes, stated.map((each) => [silentRange(view, each), footnote(view, each)]));
     fill(alarms, graveCautions(view));
     fill(warnings, otherCautions(view));
     drawUsers(view, room.width);
@@ -136,7 +137,7 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     history.state?.warnings?.map((text) => warning(text)),
     problem,
     connection,
-    el("section", { class: "card", id: "lead" }, pickers, alarms, sentence, plot, warnings, footnotes),
+    el("section", { class: "card", id: "lead" }, pickers, alarms, sentence, heard, plot, warnings, footnotes),
     users,
     breakdown,
     spread,

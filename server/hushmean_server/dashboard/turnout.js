@@ -12,7 +12,7 @@ export const USERS = makeFormat({ reach: ({ ci_low, ci_high }) => Math.max(5, (c
 /** Never all or none, unless it is. */
 export const percent = (share) => `${share > 0 && share < 1 ? Math.min(99, Math.max(1, Math.round(100 * share))) : Math.round(100 * share)}%`;
 
-export const totalReports = ({ reports }) => (typeof reports === "number" ? reports : reports.round1 + reports.round2);
+const totalReports = ({ reports }) => (typeof reports === "number" ? reports : reports.round1 + reports.round2);
 
 /** `whole` is an estimate document or one of its periods. */
 export const turnoutOf = (whole, group) => (group == null ? whole : whole.groups?.find((each) => each.group === group));
@@ -27,11 +27,13 @@ export function activeUsers(whole, group) {
   return { name: "active", value: active, ci_low: Math.max(started, active + (slack - reach) / chance), ci_high: active + (slack + reach) / chance };
 }
 
-/** "84% heard · 1,200 reports". */
-export function describeTurnout(turnout) {
-  const reports = totalReports(turnout);
-  return [`${count(reports)} report${reports === 1 ? "" : "s"}`, reports > 0 && turnout.heard != null && `${percent(turnout.heard)} heard`].filter(Boolean).join(" · ");
-}
+export const countReports = (turnout) => `${count(totalReports(turnout))} report${totalReports(turnout) === 1 ? "" : "s"}`;
+
+export const briefTurnout = (turnout) =>
+  [countReports(turnout), totalReports(turnout) > 0 && turnout.heard != null && `${percent(turnout.heard)} heard`].filter(Boolean).join(" · ");
+
+export const describeHeard = ({ started, heard }) =>
+  heard != null && note([el("strong", {}, `${percent(heard)} heard`), `: that share of the ${count(started)} devices that were drawn and started has reported.`]);
 
 /** What those who never reported could do to a share. */
 export function silentRange({ format, spec }, figure) {

@@ -1,15 +1,19 @@
 // An estimate document, sorted out for reading.
 
+import { firstCurrentPeriod } from "./cautions.js";
 import { named } from "./dom.js";
 import { kindOf } from "./kinds.js";
 
-/** Each estimate gains `base`, its name without the group, `isDifference` and `provisional`. */
-function classify(each, names, periods) {
+/** Each estimate gains `base`, its name without the group, `isDifference`, `provisional`, and `superseded` if it predates a redefinition. */
+function classify(each, names, periods, firstCurrent) {
   const isDifference = each.anytime_low != null;
   const stem = each.group == null ? each.name : each.name.slice(0, -`[${each.group}]`.length);
   const base = isDifference ? stem.slice(0, -" difference".length) || names[0] : stem;
-  return { ...each, base, isDifference, provisional: periods.get(each.period)?.provisional ?? false };
+  return { ...each, base, isDifference, provisional: periods.get(each.period)?.provisional ?? false, superseded: each.period < firstCurrent };
 }
+
+/** Fit for a headline. */
+export const isSettled = (figure) => !figure.provisional && !figure.superseded;
 
 /** `picked` holds the reader's choice of name, and of a group or a series' track, where there is one to make. */
 export function makeView(study, result, fitted = [], picked = {}) {
@@ -17,10 +21,13 @@ export function makeView(study, result, fitted = [], picked = {}) {
   const kind = kindOf(spec);
   const names = kind.names(spec);
   const periods = new Map(result.periods.map((each) => [each.period, each]));
-  const estimates = result.estimates.map((each) => classify(each, names, periods));
+  const firstCurrent = firstCurrentPeriod(result);
+  // A metric's history may be of another kind. Only a mean has caps, and it cannot be drawn as a share.
+  const fits = (each) => !spec.metric || (names.includes(each.base) && !(each.capped && !spec.bounds));
+  const estimates = result.estimates.map((each) => classify(each, names, periods, firstCurrent)).filter(fits);
   const group = picked.group ?? null;
   const own = estimates.filter((each) => each.group === group && !each.isDifference);
-  const newest = own.findLast((each) => !each.provisional) ?? own.at(-1);
+  const newest = own.findLast(isSettled) ?? own.at(-1);
   const overall = own.filter((each) => each.period === newest.period);
   return {
     study, spec, kind, names, result, periods, estimates, group, overall,

@@ -5,6 +5,7 @@ import { el, note, table } from "../dom.js";
 import { count } from "../numbers.js";
 import { during, periodAxis, periodNoun, periodTitle } from "../periods.js";
 import { percent, turnoutOf } from "../turnout.js";
+import { isSettled } from "../view.js";
 import { against, capital, direction, quoted, unsettled } from "../words.js";
 import { armsTable, briefDifference, compare, lookingNote, safely } from "./arms.js";
 import { briefly, state, stress, within } from "./plain.js";
@@ -31,7 +32,10 @@ const follow = (view, { base, group, isDifference }) =>
     .filter((each) => each.base === base && each.group === group && each.isDifference === isDifference)
     .map((each) => (isDifference ? safely(view, each) : each));
 
-const lastSettled = (view) => follow(view, chosen(view)).findLast((each) => !each.provisional);
+const lastSettled = (view) => follow(view, chosen(view)).findLast(isSettled);
+
+const noneSettled = ({ spec, study, estimates }) =>
+  `No ${periodNoun(spec)} has settled${estimates[0].superseded ? " since the metric was redefined" : study.state === "closed" ? "" : " yet"}`;
 
 /** A change means nothing while either of its periods is still filling. */
 const settledChange = (view, { change, provisional, period }) => (provisional || view.periods.get(period - 1)?.provisional ? null : change);
@@ -69,7 +73,8 @@ function trend(view, room) {
     !room.isTile && note([
       `The band is each ${noun}'s 95% interval. `,
       points.some((each) => each.provisional) && `A dashed ${noun} is ${unsettled(view.study)}, and heavy users report first, so it is left out of the headline and the trend. `,
-      gaps.length > 0 && `A grey ${noun} is withheld for too few reports. `,
+      points.some((each) => each.superseded) && "The grey line is from before the metric was redefined. ",
+      gaps.length > 0 && `A shaded ${noun} is withheld for too few reports. `,
       isDifference && lookingNote(view),
     ]),
   ];
@@ -126,14 +131,14 @@ export default {
 
   brief(view) {
     const last = lastSettled(view);
-    if (!last) return { caption: follow(view, chosen(view)).length ? `No ${periodNoun(view.spec)} has settled` : "Too few reports" };
+    if (!last) return { caption: follow(view, chosen(view)).length ? noneSettled(view) : "Too few reports" };
     return last.isDifference ? briefDifference(view, last) : { ...briefly(view, last), remark: briefChange(view.spec, view.format, settledChange(view, last)) };
   },
 
   sentence(view) {
     const last = lastSettled(view);
     if (!follow(view, chosen(view)).length) return el("p", {}, "This has too few reports in every period so far.");
-    if (!last) return el("p", {}, `No ${periodNoun(view.spec)} has settled: those below are ${unsettled(view.study)}.`);
+    if (!last) return el("p", {}, `${noneSettled(view)}.`);
     const [change, slope] = [settledChange(view, last), view.result.slopes.find((each) => each.name === last.name && each.group === last.group)];
     return [
       el("p", {}, last.isDifference ? [`${during(view.spec, view.periods.get(last.period))}: `, compare(view, last)] : state(view, last, last.group && quoted(last.group))),

@@ -17,11 +17,12 @@ export const trace = (points, x, y) => svg("polyline", { class: "trace", points:
 export const band = (points, x, y) =>
   svg("polygon", { class: "band", points: [...join(points, x, y, "ci_high"), ...join(points, x, y, "ci_low").reverse()].join(" ") });
 
-/** Stretches with no step missing, so that no line is drawn across a gap. A point's `step` is its `x`, unless set. */
+/** Stretches with no step missing, so that no line is drawn across a gap or a redefinition. A point's `step` is its `x`, unless set. */
 function runs(points) {
   const [found, step] = [[], (each) => each.step ?? each.x];
   for (const each of points) {
-    if (found.length && step(found.at(-1).at(-1)) === step(each) - 1) found.at(-1).push(each);
+    const last = found.at(-1)?.at(-1);
+    if (last && step(last) === step(each) - 1 && last.superseded === each.superseded) found.at(-1).push(each);
     else found.push([each]);
   }
   return found;
@@ -85,14 +86,14 @@ export function lineChart(label, lines, { room, format, describe, steps, includi
   const isCrowded = (steps ?? places).length * DOT_SPACING > width;
 
   const drawLine = ({ points, faint }, index) =>
-    svg("g", { class: `line-${index}${faint ? " faint" : ""}` }, runs(points).map((run) => [
+    svg("g", { class: `line-${index}${faint ? " faint" : ""}` }, runs(points).map((run) => svg("g", { class: run[0].superseded && "superseded" }, [
       run.length === 1 && band([-1, 1].map((side) => ({ ...run[0], x: x(run[0].x) + side * LONE_BAND })), Number, inside),
       pieces(run).map((piece) => svg("g", { class: piece.provisional && "provisional" }, band(piece.points, x, inside), trace(piece.points, x, y))),
       run.map((each) => svg("circle", {
         class: each.provisional ? "point provisional" : "point", cx: x(each.x), cy: y(each.value), r: isCrowded && run.length > 1 && !each.provisional ? 0 : 3.5,
         "data-name": each.name, "data-value": each.value,
       })),
-    ]));
+    ])));
   const guide = svg("line", { class: "rule", y1: top, y2: bottom, visibility: "hidden" });
   const chart = draw(label, [
     gaps.map((at) => svg("rect", { class: "gap", x: x(at - 0.5), width: x(1) - x(0), y: top, height: bottom - top })),

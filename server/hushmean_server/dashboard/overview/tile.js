@@ -2,14 +2,14 @@
 
 import { headline } from "../answers/active.js";
 import { answerFor } from "../answers.js";
-import { call, studyPath } from "../api.js";
+import { call } from "../api.js";
 import { cautionTag } from "../cautions.js";
 import { el, fill, named, onResize } from "../dom.js";
-import { chosenGroup, dateQuery, keepFilters } from "../filters.js";
+import { chosenGroup, estimatePath, keepFilters } from "../filters.js";
 import { count } from "../numbers.js";
 import { periodTitle } from "../periods.js";
 import { briefWait, describeStudy } from "../progress.js";
-import { describeTurnout, turnoutOf } from "../turnout.js";
+import { briefTurnout, turnoutOf } from "../turnout.js";
 import { makeView } from "../view.js";
 import { describeState, quoted } from "../words.js";
 
@@ -20,13 +20,13 @@ export const listGroups = ({ spec }) => (spec.metric && !spec.baseline && spec.g
 
 /** The study's view under the chosen dates and group. */
 export async function loadView(study) {
-  const result = await call("GET", `${studyPath(study.name)}/estimate${dateQuery(study)}`);
+  const result = await call("GET", estimatePath(study));
   return makeView({ ...study, state: result.state }, result, [], { group: listGroups(study).find((each) => each === chosenGroup()) });
 }
 
 function describeFoot({ spec, group }, whole) {
   const [turnout, arms] = [turnoutOf(whole, group), spec.baseline && whole.groups?.length <= MOST_ARMS && whole.groups];
-  return [turnout && describeTurnout(turnout), arms && arms.map((arm) => `${named(arm.group)} ${count(arm.reports)}`).join(", ")].filter(Boolean).join(" · ");
+  return [turnout && briefTurnout(turnout), arms && arms.map((arm) => `${named(arm.group)} ${count(arm.reports)}`).join(", ")].filter(Boolean).join(" · ");
 }
 
 export function makeTile(study, signal) {
