@@ -14,15 +14,13 @@ from hushmean.protocol.csv_table import estimates_as_csv
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import EstimateDocument
 from hushmean_client import Client
-from tests.support.dashboard import feed, fill, plotted, visit
+from tests.support.dashboard import HOSTILE, PHONE, feed, fill, overflowing, plotted, unfold, visit
 from tests.support.servers import HUSHMEAN, TOKEN
 from tests.web.browsing import BLANK, serve_folder
 from tests.web.building import build
 
 pytestmark = pytest.mark.slow
 
-HOSTILE = '=1+1;<img src=x onerror="alert(1)">\\\'],' + "W" * 50
-PHONE = {"width": 360, "height": 700}
 USERS = 600
 HALVES = np.arange(USERS) % 2
 WEEKS = {"period": "week", "periods": 3, "opens_at": "2029-01-01T00:00:00Z"}
@@ -45,24 +43,6 @@ def run(api, **fields):
     spec = StudySpec.model_validate(api.create(epsilon=4, expected_users=USERS, **fields)["spec"])
     values = np.tile(HALVES[:, None], len(spec.names))
     feed(api, "s", values, groups=HALVES, periods=np.arange(USERS) % 3, design=np.linspace(0, 1, USERS))
-
-
-def overflowing(page):
-    return page.locator("body *").evaluate_all(
-        """all => all.filter(each => {
-            const box = each.getBoundingClientRect(), frame = each.closest(".card") ?? document.body;
-            const { left, right } = frame.getBoundingClientRect();
-            const spills = each instanceof HTMLElement && !each.matches("input, select, textarea")
-                && each.clientWidth && each.scrollWidth > each.clientWidth + 4;
-            const sticksOut = box.left < left - 1 || box.right > Math.min(right + 1, innerWidth);
-            return box.width && (sticksOut || spills);
-        }).map(each => each.outerHTML.slice(0, 120))"""
-    )
-
-
-def unfold(page):
-    for summary in page.locator("details:not([open]) > summary:visible").element_handles():
-        summary.click()
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -19,6 +19,9 @@ from tests.support.servers import TOKEN
 
 expect.set_options(timeout=int(os.environ.get("DT", 60_000)))
 
+HOSTILE = '=1+1;<img src=x onerror="alert(1)">\\\'],' + "W" * 50
+PHONE = {"width": 360, "height": 700}
+
 
 def feed(api, name, values, **public):
     """A report from each row of `values`. `public` holds their groups, periods or design points."""
@@ -84,10 +87,28 @@ def fill(page, fields):
         control.select_option(label=text) if is_choice else control.fill(text)
 
 
-def plotted(page):
-    return page.locator("#plot [data-name]").evaluate_all(
+def plotted(page, within="#plot"):
+    return page.locator(f"{within} [data-name]").evaluate_all(
         "all => all.map(each => [each.dataset.name, +each.dataset.value])"
     )
+
+
+def overflowing(page):
+    return page.locator("body *").evaluate_all(
+        """all => all.filter(each => {
+            const box = each.getBoundingClientRect(), frame = each.closest(".card") ?? document.body;
+            const { left, right } = frame.getBoundingClientRect();
+            const spills = each instanceof HTMLElement && !each.matches("input, select, textarea")
+                && each.clientWidth && each.scrollWidth > each.clientWidth + 4;
+            const sticksOut = box.left < left - 1 || box.right > Math.min(right + 1, innerWidth);
+            return box.width && (sticksOut || spills);
+        }).map(each => each.outerHTML.slice(0, 120))"""
+    )
+
+
+def unfold(page):
+    for summary in page.locator("details:not([open]) > summary:visible").element_handles():
+        summary.click()
 
 
 def numbers_in(locator):
