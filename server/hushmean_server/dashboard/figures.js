@@ -15,7 +15,7 @@ export function footnote(view, each) {
     view.names.length > 1 && `${view.label(each.base)}: `,
     capped && [
       el("strong", {}, `Capped mean ${format.value(capped)}`),
-      ` (${format.span(capped)}), with each user's average kept within ${format.range(capped.low, capped.high, capped)}. `,
+      ` (${format.span(capped)}), with each user's value kept within ${format.range(capped.low, capped.high, capped)}. `,
       "Quote it if a few users are far out. ",
     ],
     missed,

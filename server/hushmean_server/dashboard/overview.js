@@ -1,6 +1,6 @@
 // The home page: active users, then a chart for each metric and each study.
 
-import { listStudies } from "./api.js";
+import { call, listStudies } from "./api.js";
 import { card, el, note, warning } from "./dom.js";
 import { datePicker, groupPicker, hasDates } from "./filters.js";
 import { exact } from "./numbers.js";
@@ -25,8 +25,10 @@ const firstSteps = () => card("Add your first metric", [
 
 export async function overviewPage({ show, signal, admin }) {
   const { studies: all, demand } = await listStudies();
+  // A team orders its overview by ordering its file.
+  const declared = all.some((each) => each.metric) ? Object.keys((await call("GET", "v1/metrics")).metrics) : [];
   if (signal.aborted) return;
-  const ordered = all.toSorted((a, b) => (a.state === "closed") - (b.state === "closed"));
+  const ordered = all.toSorted((a, b) => (a.state === "closed") - (b.state === "closed") || declared.indexOf(a.name) - declared.indexOf(b.name));
   const [metrics, studies] = [true, false].map((isMetric) => ordered.filter((each) => Boolean(each.metric) === isMetric));
   const groups = groupPicker([...new Set(metrics.flatMap(listGroups))], () => reload());
   const [metricTiles, studyTiles] = [metrics, studies].map((some) => some.map((study) => makeTile(study, signal)));

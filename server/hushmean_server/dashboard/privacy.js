@@ -23,15 +23,15 @@ function limits([current, ...earlier], studies) {
   return card("How much", [
     current && el("p", { class: "large" }, "Your device sends ", describeBudget(current)),
     earlier.map((each) => el("p", {}, "An earlier version of the app sends ", describeBudget(each))),
-    studies.length > 0 && el("p", {}, `The one-off studies below can ${current ? "add" : "cost"} up to ε = ${exact(total)} in all.`),
+    studies.length > 0 && el("p", {}, `The one-off studies below cost at most ε = ${exact(total)}${current ? " more" : ""}, once.`),
     el("p", {}, "ε (epsilon) limits what a report can reveal, and smaller is more private. ", explainEpsilon(current?.epsilon ?? Math.max(...studies.map((each) => each.epsilon)))),
     el("p", {}, "ε adds up: someone who could tell which reports are yours would learn more from each one. Reports carry no name, account or device id."),
   ]);
 }
 
 const inTheClear = (metrics, studies) => card("What the server sees without noise", list([
-  "When your device is online, and its network address, as with any request. In a browser, also the site and the kind of browser.",
-  metrics.length > 0 && `That one of these happened, and when: ${listOr([...new Set(metrics.map((each) => each.metric.start))])}. Your device says so only for the measurements that it has drawn at random.`,
+  "When your device is online, and its network address, as with any request. In a browser, also the site and the kind of browser. So how often you use the app is only partly hidden.",
+  metrics.length > 0 && `That one of these happened, and when: ${listOr([...new Set(metrics.map((each) => each.metric.start))])}.`,
   [...metrics, ...studies].some((each) => each.groups) && "Your group, where one is listed below.",
   studies.length > 0 && "For a study, whether your device holds values for it, and something of when and how often it recorded them.",
 ]));
@@ -44,7 +44,7 @@ const metricRow = (spec) => [
 
 const studyRow = (spec) => [
   named(spec.title ?? spec.name),
-  `${kindOf(spec).reported}, at ε = ${spec.epsilon}`,
+  `${kindOf(spec).reported}, at ε\u00a0=\u00a0${spec.epsilon}`,
   capital(["that you take part", describeGroups(spec), kindOf(spec).alsoPublic, spec.enrolment && "a single-use token from the app's own server"].filter(Boolean).join(", and ")),
 ];
 

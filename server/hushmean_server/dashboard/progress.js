@@ -39,8 +39,9 @@ function waitingForMetric(view) {
 /** For a tile with no figure. */
 export function briefWait({ spec, result, group }) {
   const started = turnoutOf(result, group)?.started;
-  if (started) return { figure: countStarts(started), caption: `Too few reports so far. A device reports ${describeDue(spec.metric)}.` };
-  return { caption: spec.metric ? `No ${quoted(spec.metric.start)} event heard` : result.state === "closed" ? "Too few reports" : "No answer yet" };
+  if (started) return { figure: countStarts(started), caption: "Too few reports for a figure", hint: `A device reports ${describeDue(spec.metric)}, and a figure needs ${count(spec.min_reports)} reports.` };
+  if (spec.metric) return { caption: "No starts", hint: `No device has been heard to track ${quoted(spec.metric.start)}${spec.metric.once ? "" : " in these dates"}.` };
+  return { caption: result.state === "closed" ? "Too few reports" : "No answer yet" };
 }
 
 export function describeStudy(spec) {

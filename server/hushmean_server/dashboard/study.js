@@ -17,6 +17,7 @@ import { countReports, describeHeard, silentRange } from "./turnout.js";
 import { makeView } from "./view.js";
 import { capital, describeState, explainEpsilon, strength } from "./words.js";
 
+const SCALED = "This is scaled up from the devices drawn for this metric, so another metric's count of the same users can differ a little.";
 const REFRESH_MS = 2000;
 /** A long history takes the server a while to read, and an open page must not keep it busy. */
 const REST_PER_LOAD = 10;
@@ -82,7 +83,8 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     const track = tracks[picked.track];
     const counted = { ...view, group: track && !track.isDifference ? track.group : null };
     const brief = view.result.started > 0 && active.brief(counted);
-    fill(users, brief && [el("h2", {}, "Active users"), headline(brief), el("div", { class: "picture" }, active.chart(counted, { width, height: 200 }))]);
+    const scaled = view.result.active > view.result.started;
+    fill(users, brief && [el("h2", {}, "Active users"), headline(brief), el("div", { class: "picture" }, active.chart(counted, { width, height: 200 })), scaled && note(SCALED)]);
   }
 
   function draw() {
@@ -105,7 +107,7 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     fill(plot, isAnswered && answer.chart(view, room));
     const stated = isAnswered ? answer.footnoted(view) : [];
     fill(heard, stated.length > 0 && describeHeard(stated[0]));
-    fill(footnotes, stated.map((each) => [silentRange(view, each), footnote(view, each)]));
+    fill(footnotes, silentRange(view, stated), stated.map((each) => footnote(view, each)));
     fill(alarms, graveCautions(view));
     fill(warnings, otherCautions(view));
     drawUsers(view, room.width);

@@ -5,6 +5,7 @@ import { count, makeFormat } from "./numbers.js";
 import { quoted } from "./words.js";
 
 const Z = 1.96;
+const MOST_RANGES = 4;
 
 /** A count of people has no decimals. */
 export const USERS = makeFormat({ reach: ({ ci_low, ci_high }) => Math.max(5, (ci_high - ci_low) / 2) });
@@ -32,16 +33,16 @@ export const countReports = (turnout) => `${count(totalReports(turnout))} report
 export const briefTurnout = (turnout) =>
   [countReports(turnout), totalReports(turnout) > 0 && turnout.heard != null && `${percent(turnout.heard)} heard`].filter(Boolean).join(" · ");
 
-export const describeHeard = ({ started, heard }) =>
-  heard != null && note([el("strong", {}, `${percent(heard)} heard`), `: that share of the ${count(started)} devices that were drawn and started has reported.`]);
+export const describeHeard = ({ started, heard, reports }) =>
+  heard != null && note([el("strong", {}, `${percent(heard)} heard`), `: of ${count(started)} devices that were drawn and started, ${count(reports ?? Math.round(heard * started))} have reported.`]);
 
-/** What those who never reported could do to a share. */
-export function silentRange({ format, spec }, figure) {
-  const { silent_low: low, silent_high: high, heard } = figure;
-  return low != null && heard < 1 && note([
-    `${percent(1 - heard)} of those who started have not reported. Counting them, the share${spec.steps ? ` for ${quoted(figure.base)}` : ""} would be from `,
-    el("strong", {}, format.amount(low, figure)), ", if they were all no, to ", el("strong", {}, format.amount(high, figure)), ", if they were all yes.",
-  ]);
+/** What those who have not reported could do to each share. */
+export function silentRange({ format, names }, figures) {
+  const ranges = figures.filter((each) => each.silent_low != null && each.heard < 1).slice(0, MOST_RANGES).map((each, index) => {
+    const which = [names.length > 1 && ` for ${quoted(each.base)}`, each.group != null && ` in ${quoted(each.group)}`];
+    return [index > 0 && ", and ", el("strong", {}, format.range(each.silent_low, each.silent_high, each)), which];
+  });
+  return ranges.length > 0 && note(["Counting those who have not reported as all no or all yes, the share would be ", ranges, "."]);
 }
 
 /** Each arm's size, beside the share of users that it was meant to get. */

@@ -29,7 +29,6 @@ export default {
     const before = !last.provisional && points.find((each) => each.period === last.period - 1);
     const when = spec.metric.once ? "So far" : last.provisional ? `So far this ${periodNoun(spec)}` : periodTitle(spec, periods.get(last.period));
     return {
-      value: last.value,
       figure: USERS.value(last),
       interval: last.ci_high > last.ci_low && USERS.span(last),
       caption: `Users with ${quoted(spec.metric.start)} · ${when}`,

@@ -51,7 +51,7 @@ export function compare(view, figure) {
 }
 
 export function briefDifference(view, figure) {
-  const { format: { change }, spec, names, label } = view;
+  const { format: { change }, spec, caption } = view;
   const [arm, found] = [quoted(figure.group), standing(view, figure)];
   const verdict = {
     clear: `${arm} is ${side(figure)}`,
@@ -63,7 +63,7 @@ export function briefDifference(view, figure) {
   return {
     figure: change.value(figure),
     interval: change.span(figure),
-    caption: `${names.length > 1 ? `${label(figure.base)}: ` : ""}${against(figure.group, spec)}`,
+    caption: `${caption(figure.base)}, ${against(figure.group, spec)}`,
     remark: el("span", { class: found === "clear" ? "pill" : "pill quiet" }, verdict),
     period: figure.period,
   };
@@ -124,7 +124,7 @@ export default {
       arms.length > 0 && [el("h3", {}, `${capital(view.subject(view.name))}, in each arm`), rowChart(rows(arms), view.format)],
       withheldGroups(view, arms),
       armsTable(view, view.whole),
-      view.overall.filter((each) => each.base === view.name).map((each) => silentRange(view, each)),
+      silentRange(view, arms),
     ];
   },
 };

@@ -96,8 +96,8 @@ function describeChange({ spec, format: { change } }, figure) {
 }
 
 export const briefChange = (spec, format, change) =>
-  change && el("span", { class: direction(change) ? "pill" : "pill quiet", title: `On the ${periodNoun(spec)} before: ${format.change.interval(change)}` },
-    direction(change) ? `${change.value > 0 ? "Up" : "Down"} ${format.change.size(change)}` : "No clear change");
+  change && el("small", { class: direction(change) !== 0 && "pill", title: `On the ${periodNoun(spec)} before: ${format.change.interval(change)}` },
+    direction(change) ? `${change.value > 0 ? "Up" : "Down"} ${format.change.size(change)}` : "· no clear change");
 
 function describeSlope({ spec, format: { change } }, slope) {
   const each = `a ${periodNoun(spec)}`;

@@ -14,7 +14,7 @@ export function funnelChart(start, steps, { isTile }) {
     steps.map((figure, index) => {
       const before = steps[index - 1] ?? { value: 1, ci_low: 1 };
       // Where the two steps cannot be told apart, their ratio is mostly noise.
-      const lost = !isTile && figure.ci_high < before.ci_low && el("small", {}, ` · ${percent(1 - figure.value / before.value)} dropped off`);
+      const lost = !isTile && figure.ci_high < before.ci_low && el("small", {}, `${percent(1 - figure.value / before.value)} dropped off`);
       return step(figure.base, [el("strong", {}, PERCENT.value(figure)), " ", el("small", {}, PERCENT.span(figure)), lost], [
         bar("gap", before.value),
         bar("bar", figure.value, { "data-name": figure.name, "data-value": figure.value }),

@@ -2,13 +2,14 @@
 
 import { el, fill, named, svg } from "../dom.js";
 import { exact } from "../numbers.js";
-import { extent, longest, scale } from "./scale.js";
+import { extent, longest, scale, trimmed } from "./scale.js";
 
 const LETTER = 7;
 /** In pixels, to each side of a point that has no neighbour. */
 const LONE_BAND = 8;
 /** In pixels. Closer dots would hide the line. */
 const DOT_SPACING = 16;
+const USUAL_REACHES = 2;
 
 const join = (points, x, y, key) => points.map((each) => `${x(each.x)},${y(each[key])}`);
 
@@ -72,25 +73,23 @@ export function frame({ room, across, up, xTick = exact, yTick, xUnit, yUnit, st
   return { x, y, top, bottom, draw };
 }
 
-/** `lines` are `{label, points, faint}`, and a point is a figure with an `x`, which may be `provisional`. `describe` puts an x in words. */
+/** `lines` are `{label, points, faint}`, where a faint one has no band, and a point is a figure with an `x`, which may be `provisional`. `describe` puts an x in words. */
 export function lineChart(label, lines, { room, format, describe, steps, including = [], gaps = [] }) {
   const { width } = room;
   const all = lines.flatMap((line) => line.points);
   const places = [...new Set(all.map((each) => each.x))];
   const across = steps ? [-0.5, steps.length - 0.5] : extent(places.map((at) => ({ ci_low: at, ci_high: at })));
-  // A period that has only begun to fill can have an interval that would flatten all the others, so its band is cut off.
-  const isSettled = all.some((each) => !each.provisional);
-  const up = extent(all.map((each) => (isSettled && each.provisional ? { ci_low: each.value, ci_high: each.value } : each)), including);
+  const up = extent(lines.flatMap(({ points, faint }) => trimmed(points, faint ? 0 : USUAL_REACHES)), including);
   const { x, y, top, bottom, draw } = frame({ room, across, up, yTick: format.tick, yUnit: format.axisUnit, steps });
   const inside = (value) => Math.min(bottom, Math.max(top, y(value)));
   const isCrowded = (steps ?? places).length * DOT_SPACING > width;
 
   const drawLine = ({ points, faint }, index) =>
     svg("g", { class: `line-${index}${faint ? " faint" : ""}` }, runs(points).map((run) => svg("g", { class: run[0].superseded && "superseded" }, [
-      run.length === 1 && band([-1, 1].map((side) => ({ ...run[0], x: x(run[0].x) + side * LONE_BAND })), Number, inside),
-      pieces(run).map((piece) => svg("g", { class: piece.provisional && "provisional" }, band(piece.points, x, inside), trace(piece.points, x, y))),
+      !faint && run.length === 1 && band([-1, 1].map((side) => ({ ...run[0], x: x(run[0].x) + side * LONE_BAND })), Number, inside),
+      pieces(run).map((piece) => svg("g", { class: piece.provisional && "provisional" }, !faint && band(piece.points, x, inside), trace(piece.points, x, y))),
       run.map((each) => svg("circle", {
-        class: each.provisional ? "point provisional" : "point", cx: x(each.x), cy: y(each.value), r: isCrowded && run.length > 1 && !each.provisional ? 0 : 3.5,
+        class: each.provisional ? "point provisional" : "point", cx: x(each.x), cy: y(each.value), r: (isCrowded || faint) && run.length > 1 && !each.provisional ? 0 : 3.5,
         "data-name": each.name, "data-value": each.value,
       })),
     ])));

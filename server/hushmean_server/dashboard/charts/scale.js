@@ -22,3 +22,10 @@ export function extent(figures, including = []) {
   const margin = 0.1 * (high - low);
   return [low >= 0 ? Math.max(0, low - margin) : low - margin, including.includes(high) ? high : high + margin];
 }
+
+/** One interval that runs to a far bound would flatten a whole line, so an axis allows for a few `times` the usual one. */
+export function trimmed(figures, times) {
+  const reaches = figures.map((each) => Math.max(each.value - each.ci_low, each.ci_high - each.value)).sort((a, b) => a - b);
+  const most = times * reaches[(reaches.length - 1) >> 1];
+  return figures.map(({ value, ci_low, ci_high }) => ({ ci_low: Math.max(ci_low, value - most), ci_high: Math.min(ci_high, value + most) }));
+}

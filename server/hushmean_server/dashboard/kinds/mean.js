@@ -7,6 +7,7 @@ export default {
   title: "An average",
   question: "How long is a session?",
   takes: ["bounds", "tau", "columns", "groups", "baseline", "period"],
+  caption: (name, spec) => (spec.columns || spec.metric ? defaults.caption(name, spec) : "Average across users"),
   axis: axisByBounds,
   spreadOf: () => "users' averages",
   chartsSpread: (view) => !view.spec.columns && view.distributions.length > 0,

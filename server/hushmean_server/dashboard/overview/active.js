@@ -6,16 +6,24 @@ import { chosenGroup, hasDates } from "../filters.js";
 import { listGroups, loadView } from "./tile.js";
 
 const MOST_STARTS = 3;
+const MOST_TRIED = 4;
 
-/** Metrics with one start and one period count the same users. The one that draws the most counts them best. */
-function chooseCounters(metrics) {
+/** Metrics with one start and one period count the same users. */
+function sortByStart(metrics) {
   const byStart = new Map();
   for (const study of metrics) {
     const key = JSON.stringify([study.spec.metric.start, study.spec.period]);
     byStart.set(key, [...(byStart.get(key) ?? []), study]);
   }
+  return [...byStart.values()].sort((a, b) => b.length - a.length).slice(0, MOST_STARTS);
+}
+
+/** The one with the longest history, since older apps are silent on a new metric. Then the one that draws the most. */
+async function loadBest(same) {
   const chance = (study) => study.metric.cells.at(-1)?.chance ?? 0;
-  return [...byStart.values()].sort((a, b) => b.length - a.length).slice(0, MOST_STARTS).map((same) => same.sort((a, b) => chance(b) - chance(a))[0]);
+  const views = await Promise.all(same.toSorted((a, b) => chance(b) - chance(a)).slice(0, MOST_TRIED).map(loadView));
+  const history = ({ result }) => result.periods.filter((each) => each.started > 0).length;
+  return views.sort((a, b) => history(b) - history(a))[0];
 }
 
 export function makeActiveTile(studies, signal) {
@@ -39,9 +47,9 @@ export function makeActiveTile(studies, signal) {
   async function load() {
     const fitting = metrics.filter((study) => chosenGroup() == null || listGroups(study).includes(chosenGroup()));
     try {
-      const views = await Promise.all(chooseCounters(fitting).map(loadView));
+      const views = await Promise.all(sortByStart(fitting).map(loadBest));
       const focused = shown.findIndex(({ button }) => button === document.activeElement);
-      shown = views.map((view) => ({ view, brief: active.brief(view) })).filter(({ brief }) => brief).sort((a, b) => b.brief.value - a.brief.value);
+      shown = views.map((view) => ({ view, brief: active.brief(view) })).filter(({ brief }) => brief);
       for (const each of shown) each.button = el("button", { onclick: () => pick(each.view.spec.name) }, headline(each.brief));
       const alone = shown.length === 1 && el("div", {}, headline(shown[0].brief));
       fill(counts, alone || (shown.length ? shown.map(({ button }) => button) : note("Nobody was counted in these dates and this group.")));

@@ -4,7 +4,7 @@ import { headline } from "../answers/active.js";
 import { answerFor } from "../answers.js";
 import { call } from "../api.js";
 import { cautionTag } from "../cautions.js";
-import { el, fill, named, onResize } from "../dom.js";
+import { el, fill, named, note, onResize } from "../dom.js";
 import { chosenGroup, estimatePath, keepFilters } from "../filters.js";
 import { count } from "../numbers.js";
 import { periodTitle } from "../periods.js";
@@ -15,12 +15,17 @@ import { describeState, quoted } from "../words.js";
 
 const MOST_ARMS = 4;
 
+/** The count of active users reads the same estimates as the tiles. */
+const pending = new Map();
+
 /** A test's arms are compared, not filtered by. */
 export const listGroups = ({ spec }) => (spec.metric && !spec.baseline && spec.groups) || [];
 
 /** The study's view under the chosen dates and group. */
 export async function loadView(study) {
-  const result = await call("GET", estimatePath(study));
+  const path = estimatePath(study);
+  if (!pending.has(path)) pending.set(path, call("GET", path).finally(() => pending.delete(path)));
+  const result = await pending.get(path);
   return makeView({ ...study, state: result.state }, result, [], { group: listGroups(study).find((each) => each === chosenGroup()) });
 }
 
@@ -48,8 +53,8 @@ export function makeTile(study, signal) {
     const brief = isAnswered ? answer.brief(view) : briefWait(view);
     const period = view.periods.get(brief.period);
     const isUnfiltered = spec.metric && chosenGroup() != null && view.group == null;
-    fill(lead, headline({ ...brief, caption: [brief.caption, period && periodTitle(spec, period)].filter(Boolean).join(" · ") }));
-    fill(picture, isAnswered && answer.picture(view, { width: picture.clientWidth, isTile: true }));
+    fill(lead, headline({ ...brief, caption: [brief.caption, period ? periodTitle(spec, period) : isAnswered && spec.metric?.once && "All time"].filter(Boolean).join(" · ") }));
+    fill(picture, isAnswered ? answer.picture(view, { width: picture.clientWidth, isTile: true }) : brief.hint && note(brief.hint));
     fill(foot, [
       el("small", {}, describeFoot(view, spec.metric && period ? period : view.result)),
       isUnfiltered && el("span", { class: "pill quiet" }, `Everyone: it has no group ${quoted(chosenGroup())}`),
