@@ -19,8 +19,7 @@ def test_a_period_that_is_still_filling_is_dashed_and_out_of_the_headline(page, 
     feed(api, "s", (np.arange(len(periods)) % 2) | (periods == 3), periods=periods)
     *_, settled, filling = api.estimate()["estimates"]
     visit(page, api)
-    expect(page.locator(".caption")).to_contain_text("Week from 15 Jan 2030")
-    expect(page.locator(".latest")).to_contain_text("no clear change")
+    expect(page.locator(".when")).to_have_text("Week from 15 Jan 2030 · no clear change")
     assert numbers_in(page.locator(".latest")) == figure_of(settled, scale=100)
     page.get_by_role("link", name="s", exact=True).click()
     expect(page.locator("#answer")).to_contain_text("In the week from 15 Jan 2030")

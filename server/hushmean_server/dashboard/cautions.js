@@ -33,12 +33,15 @@ const unsaid = ({ result, spec }) => result.cautions.filter(({ code }) => code !
 export const graveCautions = (view) =>
   unsaid(view).filter(({ code }) => TITLES[code]).map((each) => warning(el("strong", {}, `${TITLES[each.code]}. `), word(view, each)));
 
+const bearsOn = (period, caution) => !QUIET.includes(caution.code) && (!periodsOf(caution).length || periodsOf(caution).includes(period));
+
+/** Only those that bear on the headline are coloured. */
 export const otherCautions = (view) =>
-  unsaid(view).filter(({ code }) => !TITLES[code]).map((each) => (QUIET.includes(each.code) ? note : warning)(word(view, each)));
+  unsaid(view).filter(({ code }) => !TITLES[code]).map((each) => (bearsOn(view.whole.period, each) ? warning : note)(word(view, each)));
 
 /** A few words on those that bear on one period's figure. */
 export function cautionTag(view, period) {
-  const bearing = unsaid(view).filter((each) => !QUIET.includes(each.code) && (!periodsOf(each).length || periodsOf(each).includes(period)));
+  const bearing = unsaid(view).filter((each) => bearsOn(period, each));
   const grave = bearing.find(({ code }) => TITLES[code]);
   const text = grave ? TITLES[grave.code] : `${bearing.length} caution${bearing.length > 1 ? "s" : ""}`;
   return bearing.length > 0 && el("span", { class: "pill caution", title: bearing.map((each) => word(view, each)).join("\n") }, text);

@@ -1,13 +1,14 @@
 // The home page: active users, then a chart for each metric and each study.
 
-import { call, listStudies } from "./api.js";
-import { card, el, note, warning } from "./dom.js";
-import { datePicker, groupPicker, hasDates } from "./filters.js";
+import { listStudies } from "./api.js";
+import { card, el, fill, note, warning } from "./dom.js";
+import { chosenGroup, datePicker, groupPicker, hasDates } from "./filters.js";
 import { exact } from "./numbers.js";
 import { makeActiveTile } from "./overview/active.js";
 import { loadInSight } from "./overview/loading.js";
 import { listGroups, makeTile } from "./overview/tile.js";
 import { serverUrl } from "./snippets.js";
+import { quoted } from "./words.js";
 
 const SEARCH_FROM = 7;
 
@@ -25,32 +26,39 @@ const firstSteps = () => card("Add your first metric", [
 
 export async function overviewPage({ show, signal, admin }) {
   const { studies: all, demand } = await listStudies();
-  // A team orders its overview by ordering its file.
-  const declared = all.some((each) => each.metric) ? Object.keys((await call("GET", "v1/metrics")).metrics) : [];
   if (signal.aborted) return;
-  const ordered = all.toSorted((a, b) => (a.state === "closed") - (b.state === "closed") || declared.indexOf(a.name) - declared.indexOf(b.name));
+  const ordered = all.toSorted((a, b) => (a.state === "closed") - (b.state === "closed") || hasDates(b) - hasDates(a));
   const [metrics, studies] = [true, false].map((isMetric) => ordered.filter((each) => Boolean(each.metric) === isMetric));
-  const groups = groupPicker([...new Set(metrics.flatMap(listGroups))], () => reload());
+  const groups = groupPicker([...new Set(metrics.flatMap(listGroups))], () => {
+    sift();
+    reload();
+  });
   const [metricTiles, studyTiles] = [metrics, studies].map((some) => some.map((study) => makeTile(study, signal)));
   const [tiles, active] = [[...metricTiles, ...studyTiles], makeActiveTile(metrics, signal)];
   const grid = (some) => some.length > 0 && el("ul", { class: "tiles" }, some.map((tile) => tile.node));
-  const nothing = el("p", { class: "soft", hidden: true }, "Nothing matches.");
+  const search = el("input", { type: "search", placeholder: "Search", "aria-label": "Search", oninput: sift });
+  const leftOut = el("p", { class: "soft", id: "left-out", "aria-live": "polite" });
 
-  function search({ target }) {
-    const wanted = target.value.toLowerCase().split(/\s+/);
-    for (const { node, words } of tiles) node.hidden = !wanted.every((word) => words.includes(word));
-    if (active) active.node.hidden = target.value.trim() !== "";
-    nothing.hidden = tiles.some(({ node }) => !node.hidden);
+  function sift() {
+    const [wanted, group] = [search.value.toLowerCase().split(/\s+/), chosenGroup()];
+    const lacking = new Set(group == null ? [] : metrics.filter((study) => !listGroups(study).includes(group)));
+    for (const { node, words, study } of tiles) node.hidden = lacking.has(study) || !wanted.every((word) => words.includes(word));
+    if (active) active.node.hidden = search.value.trim() !== "";
+    fill(leftOut, [
+      tiles.length > 0 && tiles.every(({ node }) => node.hidden) && "Nothing matches. ",
+      lacking.size > 0 && `Hidden, for having no group ${quoted(group)}: ${lacking.size} of ${metrics.length} metrics.`,
+    ]);
   }
 
+  sift();
   show(
     "Overview",
     el("div", { class: "row" }, el("h1", {}, "Overview"), el("div", { class: "pickers" }, [
-      tiles.length >= SEARCH_FROM && el("input", { type: "search", placeholder: "Search", "aria-label": "Search", oninput: search }),
+      tiles.length >= SEARCH_FROM && search,
       groups,
       metrics.some(hasDates) && datePicker(() => reload()),
     ])),
-    nothing,
+    leftOut,
     all.length ? active?.node : firstSteps(),
     metrics.length > 0 && [el("h2", { class: "unseen" }, "Metrics"), grid(metricTiles)],
     (admin || studies.length > 0) && el("div", { class: "row section" }, el("h2", {}, "Studies"), admin && el("a", { class: "button", href: "#/new" }, "New study")),

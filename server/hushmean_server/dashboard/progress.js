@@ -14,6 +14,8 @@ const CERTAIN = 1_000_000;
 
 const countStarts = (started) => `${count(started)} start${started === 1 ? "" : "s"}`;
 
+const describeNeed = (spec) => `A device reports ${describeDue(spec.metric)}, and a figure needs ${count(spec.min_reports)} reports.`;
+
 function describeChance({ metric: { cells } }) {
   const chance = cells.at(-1)?.chance / CERTAIN;
   if (!(chance > 0)) return "No device is being drawn for it";
@@ -31,7 +33,7 @@ function waitingForMetric(view) {
   }
   return [
     el("p", {}, study.state !== "closed" && "It works: ", el("strong", {}, countStarts(started)), ` and ${countReports(view.result)} so far.`),
-    note(`A device reports ${describeDue(spec.metric)}, and a figure needs ${count(spec.min_reports)} reports.`),
+    note([`A start is a device that was drawn for this metric and tracked ${quoted(spec.metric.start)}. `, describeNeed(spec)]),
     spec.baseline && armsTable(view, view.result),
   ];
 }
@@ -39,7 +41,7 @@ function waitingForMetric(view) {
 /** For a tile with no figure. */
 export function briefWait({ spec, result, group }) {
   const started = turnoutOf(result, group)?.started;
-  if (started) return { figure: countStarts(started), caption: "Too few reports for a figure", hint: `A device reports ${describeDue(spec.metric)}, and a figure needs ${count(spec.min_reports)} reports.` };
+  if (started) return { figure: countStarts(started), caption: "Too few reports for a figure", hint: describeNeed(spec) };
   if (spec.metric) return { caption: "No starts", hint: `No device has been heard to track ${quoted(spec.metric.start)}${spec.metric.once ? "" : " in these dates"}.` };
   return { caption: result.state === "closed" ? "Too few reports" : "No answer yet" };
 }

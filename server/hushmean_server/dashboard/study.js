@@ -1,6 +1,6 @@
 // One study or metric, kept up to date. Controls are built once, so that a refresh never takes the keyboard's place.
 
-import active, { headline } from "./answers/active.js";
+import active from "./answers/active.js";
 import { answerFor } from "./answers.js";
 import { call, downloadCsv, studyPath, withDefinition } from "./api.js";
 import { graveCautions, otherCautions } from "./cautions.js";
@@ -9,8 +9,9 @@ import { describeValue } from "./definition.js";
 import { el, fill, fold, named, note, onResize, options, warning } from "./dom.js";
 import { allFigures, footnote } from "./figures.js";
 import { chosenGroup, datePicker, estimatePath, hasDates } from "./filters.js";
+import { headline } from "./headline.js";
 import { kindOf } from "./kinds.js";
-import { periodNoun } from "./periods.js";
+import { periodNoun, periodTitle } from "./periods.js";
 import { describeBounds, describeStudy, details, waiting } from "./progress.js";
 import { snippets } from "./snippets.js";
 import { countReports, describeHeard, silentRange } from "./turnout.js";
@@ -115,7 +116,7 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     fill(figures, everything.open && allFigures(view));
     const fitted = view.distributions.find((each) => !spec.columns || each.name === view.name);
     spread.hidden = !isAnswered || !fitted || answer.chartsSpread(view);
-    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], room), (spec.periods > 1 || spec.groups) && note("All reports together.")]);
+    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], room), hasDates(study) ? note(`${periodTitle(spec, view.whole)}, for everyone.`) : (spec.periods > 1 || spec.groups) && note("All reports together.")]);
   }
 
   async function refresh() {
@@ -141,8 +142,8 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     connection,
     el("section", { class: "card", id: "lead" }, pickers, alarms, sentence, heard, plot, warnings, footnotes),
     users,
-    breakdown,
     spread,
+    breakdown,
     everything,
     !guest && data[0].state !== "closed" && code,
     fold("Details", facts, el("p", {}, explainEpsilon(spec.epsilon)), admin && el("div", { class: "pickers" }, skip, remove)),

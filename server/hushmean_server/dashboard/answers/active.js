@@ -1,11 +1,10 @@
 // A metric's active users, period by period. They come from starts, so they show before any report does.
 
 import { lineChart } from "../charts/lines.js";
-import { el } from "../dom.js";
+import { briefChange } from "../headline.js";
 import { periodAxis, periodNoun, periodTitle } from "../periods.js";
 import { USERS, activeUsers } from "../turnout.js";
 import { quoted } from "../words.js";
-import { briefChange } from "./series.js";
 
 /** A start is sent at once, so only the running period is still filling. */
 function listPoints({ study, result, group }) {
@@ -27,11 +26,12 @@ export default {
     const last = spec.metric.once ? activeUsers(result, group) : (points.findLast((each) => !each.provisional) ?? points.at(-1));
     if (!last) return null;
     const before = !last.provisional && points.find((each) => each.period === last.period - 1);
-    const when = spec.metric.once ? "So far" : last.provisional ? `So far this ${periodNoun(spec)}` : periodTitle(spec, periods.get(last.period));
+    const when = spec.metric.once ? "All time" : last.provisional ? `So far this ${periodNoun(spec)}` : periodTitle(spec, periods.get(last.period));
     return {
       figure: USERS.value(last),
       interval: last.ci_high > last.ci_low && USERS.span(last),
-      caption: `Users with ${quoted(spec.metric.start)} · ${when}`,
+      caption: `Users with ${quoted(spec.metric.start)}`,
+      when,
       remark: before && briefChange(spec, USERS, subtract(last, before)),
     };
   },
@@ -42,9 +42,3 @@ export default {
     return points.length > 1 && lineChart(`Active users each ${periodNoun(view.spec)}`, [{ points }], { room, ...axis, format: USERS, including: [0] });
   },
 };
-
-/** A figure with its interval and a remark, over its caption. */
-export const headline = ({ figure, interval, remark, caption }) => [
-  figure && el("span", { class: "latest" }, el("strong", {}, figure), " ", el("small", {}, interval), " ", remark),
-  el("small", { class: "caption" }, caption),
-];

@@ -2,6 +2,7 @@
 
 import { lineChart } from "../charts/lines.js";
 import { el, note, table } from "../dom.js";
+import { briefChange } from "../headline.js";
 import { count } from "../numbers.js";
 import { during, periodAxis, periodNoun, periodTitle } from "../periods.js";
 import { percent, turnoutOf } from "../turnout.js";
@@ -94,10 +95,6 @@ function describeChange({ spec, format: { change } }, figure) {
     : `That is no clear change on ${before}: ${change.value(figure)}`;
   return [verdict, " ", within(change, figure), ". "];
 }
-
-export const briefChange = (spec, format, change) =>
-  change && el("small", { class: direction(change) !== 0 && "pill", title: `On the ${periodNoun(spec)} before: ${format.change.interval(change)}` },
-    direction(change) ? `${change.value > 0 ? "Up" : "Down"} ${format.change.size(change)}` : "· no clear change");
 
 function describeSlope({ spec, format: { change } }, slope) {
   const each = `a ${periodNoun(spec)}`;

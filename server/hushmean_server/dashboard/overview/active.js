@@ -1,8 +1,9 @@
 // The head of the overview: active users, for each of the commonest start events.
 
-import active, { headline } from "../answers/active.js";
+import active from "../answers/active.js";
 import { el, fill, note, onResize } from "../dom.js";
 import { chosenGroup, hasDates } from "../filters.js";
+import { headline } from "../headline.js";
 import { listGroups, loadView } from "./tile.js";
 
 const MOST_STARTS = 3;

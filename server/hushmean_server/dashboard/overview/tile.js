@@ -1,17 +1,17 @@
 // One metric or study on the overview: its latest figure, over a small chart.
 
-import { headline } from "../answers/active.js";
 import { answerFor } from "../answers.js";
 import { call } from "../api.js";
 import { cautionTag } from "../cautions.js";
 import { el, fill, named, note, onResize } from "../dom.js";
 import { chosenGroup, estimatePath, keepFilters } from "../filters.js";
+import { headline } from "../headline.js";
 import { count } from "../numbers.js";
 import { periodTitle } from "../periods.js";
 import { briefWait, describeStudy } from "../progress.js";
 import { briefTurnout, turnoutOf } from "../turnout.js";
 import { makeView } from "../view.js";
-import { describeState, quoted } from "../words.js";
+import { describeState } from "../words.js";
 
 const MOST_ARMS = 4;
 
@@ -31,7 +31,7 @@ export async function loadView(study) {
 
 function describeFoot({ spec, group }, whole) {
   const [turnout, arms] = [turnoutOf(whole, group), spec.baseline && whole.groups?.length <= MOST_ARMS && whole.groups];
-  return [turnout && briefTurnout(turnout), arms && arms.map((arm) => `${named(arm.group)} ${count(arm.reports)}`).join(", ")].filter(Boolean).join(" · ");
+  return [turnout && briefTurnout(turnout), arms && arms.map((arm) => `${named(arm.group)}\u00a0${count(arm.reports)}`).join(", ")].filter(Boolean).join(" · ");
 }
 
 export function makeTile(study, signal) {
@@ -52,12 +52,10 @@ export function makeTile(study, signal) {
     const [answer, isAnswered] = [answerFor(spec), view.overall.length > 0];
     const brief = isAnswered ? answer.brief(view) : briefWait(view);
     const period = view.periods.get(brief.period);
-    const isUnfiltered = spec.metric && chosenGroup() != null && view.group == null;
-    fill(lead, headline({ ...brief, caption: [brief.caption, period ? periodTitle(spec, period) : isAnswered && spec.metric?.once && "All time"].filter(Boolean).join(" · ") }));
+    fill(lead, headline({ ...brief, when: period ? periodTitle(spec, period) : isAnswered && spec.metric?.once && "All time" }));
     fill(picture, isAnswered ? answer.picture(view, { width: picture.clientWidth, isTile: true }) : brief.hint && note(brief.hint));
     fill(foot, [
       el("small", {}, describeFoot(view, spec.metric && period ? period : view.result)),
-      isUnfiltered && el("span", { class: "pill quiet" }, `Everyone: it has no group ${quoted(chosenGroup())}`),
       cautionTag(view, brief.period),
     ]);
   }
@@ -76,5 +74,5 @@ export function makeTile(study, signal) {
 
   label(study);
   onResize(picture, draw, signal);
-  return { node, load, words: `${spec.title ?? ""} ${name} ${describeStudy(spec)} ${describeState(study)}`.toLowerCase() };
+  return { study, node, load, words: `${spec.title ?? ""} ${name} ${describeStudy(spec)} ${describeState(study)}`.toLowerCase() };
 }
