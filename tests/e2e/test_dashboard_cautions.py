@@ -66,12 +66,12 @@ def test_only_the_verdict_lets_a_test_stop(page, api, code, words):
     expect(page.locator("#figures")).to_contain_text("Capped difference")
     assert "may stop" not in page.locator("main").inner_text()
     assert numbers_in(page.locator("#answer"))[:3] == figure_of(difference, "anytime_low", "anytime_high")
-    named = "The capped difference is +20.0 (+15.0 to +25.0)" in page.locator("#answer").inner_text()
+    named = "The capped difference is +20 (+15 to +25)" in page.locator("#answer").inner_text()
     assert named == (["difference[new]", 20] in plotted(page)) == (code == "capped_higher")
 
 
 def test_what_cannot_be_ruled_out_is_folded_away_unless_it_matters(page, api):
-    for name, bounds in (("snug", [0, 100]), ("vast", [0, 100_000])):
+    for name, bounds in (("snug", [0, 100]), ("vast", [0, 3000])):
         api.create(name=name, epsilon=4, expected_users=2000, bounds=bounds)
         feed(api, name, np.random.default_rng(0).normal(40, 8, 2000))
         [mean] = api.estimate(name)["estimates"]

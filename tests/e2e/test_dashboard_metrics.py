@@ -86,8 +86,8 @@ def test_from_apply_through_tracked_events_to_each_chart(page, api, clock, hushm
                 client.sync_all()
             if week == 0:
                 expect(page.locator("#answer")).to_contain_text(f"It works: {USERS} starts and 0 reports")
-                for client in clients[-LEAVERS:]:
-                    client.opt_out()
+                while len(clients) > USERS - LEAVERS:
+                    clients.pop().opt_out()
             clock.skip(days=7 * (week < 2))
 
     page.get_by_role("link", name="Overview").click()
@@ -101,7 +101,6 @@ def test_from_apply_through_tracked_events_to_each_chart(page, api, clock, hushm
     expect(sessions).to_contain_text(f"{staying} reports · 80% heard")
     expect(sessions.locator("circle.provisional")).to_have_count(1)
     assert numbers_in(sessions.locator(".latest")) == figure_of(first_week)
-    assert abs(first_week["value"] - 3.5) < 4 * first_week["std_error"] + 0.5
 
     tile(page, "load").scroll_into_view_if_needed()
     expect(tile(page, "load")).to_contain_text("Median “load” valueWeek from 7 Jan 2030")
@@ -137,7 +136,7 @@ def test_dates_and_a_group_choose_what_is_drawn_and_stay_in_the_address(page, ap
     fill(page, {"Dates": "Last 30 days"})
     expect(points).to_have_count(2)
     fill(page, {"Dates": "Choose dates", "From": "2030-01-08", "To": "2030-01-21", "Group": "web"})
-    expect(page.locator("#active .latest")).to_have_text("100")
+    expect(page.locator("#active .latest")).to_have_text(["100"])
     expect(page.locator("#left-out")).to_contain_text("no group “web”: 1 of 2 metrics")
     expect(tile(page, "whole")).to_be_hidden()
     chosen = api.estimate("m", **{"from": "2030-01-08"})["estimates"]

@@ -5,7 +5,7 @@ import { periodNoun } from "./periods.js";
 import { direction } from "./words.js";
 
 export const headline = ({ figure, interval, caption, when, remark }) => [
-  figure && el("span", { class: "latest" }, el("strong", {}, figure), " ", el("small", { title: "The 95% interval" }, interval)),
+  figure && el("span", { class: "latest" }, el("strong", {}, figure), " ", interval && el("small", { title: "The 95% interval" }, interval)),
   el("small", { class: "caption" }, caption),
   (when || remark) && el("small", { class: "when" }, when && el("span", {}, when), " ", remark),
 ];
