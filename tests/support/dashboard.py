@@ -1,6 +1,5 @@
 """A browser, and simulated devices that are seeded and quick but use the real reports route."""
 
-import os
 import re
 import secrets
 import shutil
@@ -17,7 +16,7 @@ from hushmean.summaries.population import Population
 from tests.support.fixtures import require
 from tests.support.servers import TOKEN
 
-expect.set_options(timeout=int(os.environ.get("DT", 60_000)))
+expect.set_options(timeout=60_000)
 
 HOSTILE = '=1+1;<img src=x onerror="alert(1)">\\\'],' + "W" * 50
 PHONE = {"width": 360, "height": 700}

@@ -7,8 +7,6 @@ import { periodNoun } from "../periods.js";
 import { labelled } from "./fields.js";
 
 const TYPING_MS = 300;
-/** In half-widths: the difference that a 95% interval finds four times in five, (1.96 + 0.84) / 1.96. */
-const DETECTABLE = 1.43;
 /** Nothing else bears on a forecast, so it need not wait for a name. */
 const IGNORED = ["name", "title", "unit"];
 
@@ -20,28 +18,30 @@ function plan(form, spec, guess) {
   const { request, assumes, heard = 1 } = kind.forecast(spec, guess) ?? {};
   if (!request) return "There is no forecast for this. Try hushmean simulate on data of your own.";
   if (request.bounds && !(request.bounds[0] < request.bounds[1])) return "The lowest value must be below the highest.";
-  const { epsilon, method, tau, noise, periods, sample, groups, baseline } = spec;
+  const { epsilon, method, tau, noise, periods, sample, groups, baseline, split } = spec;
+  if (split && split.length !== groups.length) return `“Split” needs a number for each of the ${groups.length} arms.`;
+  const first = groups?.indexOf(baseline);
   const users = Math.ceil((heard * spec.expected_users) / (groups && !baseline ? groups.length : 1));
   const parts = [
-    baseline ? "the difference between two arms of equal size" : groups && "each group, with groups of equal size",
+    baseline ? `the difference between two arms${split ? "" : " of equal size"}` : groups && "each group, with groups of equal size",
     periods > 1 && `each ${periodNoun(spec)}`,
     Array.isArray(spec.bounds?.[0]) && "the first of the ranges",
   ].filter(Boolean);
   return {
-    request: { ...request, epsilon, users, method, tau, noise, periods, sample, arms: baseline && groups.length },
+    request: { ...request, epsilon, users, method, tau, noise, periods, sample, arms: baseline && groups.length, split: split && [split[first], ...split.toSpliced(first, 1)] },
     // Warnings about a stand-in for the spread would say nothing of the real study.
     mayWarn: kind.guess !== "spread" || guess != null,
     meaning: `The 95% interval${parts.length ? ` for ${parts.join(", in ")}` : ""}, ${assumes}.`,
   };
 }
 
-function present(spec, { meaning, mayWarn }, { width, warnings }) {
+function present(spec, { meaning, mayWarn }, { width, difference, warnings }) {
   const { change } = kindOf(spec).format(spec);
   const size = (value) => change.size({ value, ci_low: 0, ci_high: value / 2 });
   return [
     el("p", { class: "figure" }, `± ${size(width / 2)}`),
     note(meaning),
-    spec.baseline && note(`By the end it would usually find a difference of ${size((DETECTABLE * width) / 2)}. While it runs, intervals are wider, so that you may look at any time.`),
+    difference != null && note(`By the end it would usually find a difference of ${size(difference)}. While it runs, intervals are wider, so that you may look at any time.`),
     mayWarn && warnings.map((text) => warning(text)),
   ];
 }
