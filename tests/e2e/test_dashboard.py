@@ -155,11 +155,6 @@ def test_columns_that_share_bounds_share_an_axis(page, api):
     expect(page.locator("main")).to_contain_text("bounds a 0 to 5, b 0 to 900, c 0 to 5")
 
 
-def read_csv(text):
-    header, *lines = text.splitlines()
-    return header, list(csv.reader(lines, quoting=csv.QUOTE_NONNUMERIC))
-
-
 def test_csv_is_the_command_lines_and_keeps_labels_as_text(page, api):
     labels = [HOSTILE, "-夜", "＝1"]
     run(api, kind="categories", bounds=None, categories=labels, **WEEKS)
@@ -167,9 +162,10 @@ def test_csv_is_the_command_lines_and_keeps_labels_as_text(page, api):
     with page.expect_download() as download:
         page.get_by_role("button", name="Export CSV").click()
     assert download.value.suggested_filename == "s.csv"
-    header, rows = read_csv(download.value.path().read_text("utf-8-sig"))
+    text = download.value.path().read_text("utf-8")
+    _, *rows = csv.reader(text.splitlines())
     assert [row[0] for row in rows[:4]] == [*(f"'{label}" for label in labels), "other"]
-    assert (header, rows) == read_csv(estimates_as_csv(EstimateDocument.model_validate(api.estimate())))
+    assert text == "\ufeff" + estimates_as_csv(EstimateDocument.model_validate(api.estimate()))
 
 
 def test_only_a_public_study_opens_without_signing_in(page, api):

@@ -22,8 +22,8 @@ export function makeView(study, result, fitted = [], picked = {}) {
   const names = kind.names(spec);
   const periods = new Map(result.periods.map((each) => [each.period, each]));
   const firstCurrent = firstCurrentPeriod(result);
-  // A metric's history may be of another kind. Only a mean has caps, and it cannot be drawn as a share.
-  const fits = (each) => !spec.metric || (names.includes(each.base) && !(each.capped && !spec.bounds));
+  // A metric's history can hold figures that it no longer has, such as other percentiles.
+  const fits = (each) => !spec.metric || names.includes(each.base);
   const estimates = result.estimates.map((each) => classify(each, names, periods, firstCurrent)).filter(fits);
   const group = picked.group ?? null;
   const own = estimates.filter((each) => each.group === group && !each.isDifference);
