@@ -15,7 +15,7 @@ from hushmean_server.documents import read_document
 from hushmean_server.logs import log_bug
 from hushmean_server.metrics.reading import Wanted
 from hushmean_server.problems import ProblemError
-from hushmean_server.storage import cells, studies, tallies
+from hushmean_server.storage import cell_results, studies, tallies
 from hushmean_server.storage.database import Database
 from hushmean_server.storage.studies import StudyRow
 
@@ -69,7 +69,7 @@ class Exposition:
         """All that are shown, and those of them to `renew` first, each with its count."""
         with self._database.read() as connection:
             rows = [row for row in studies.list_all(connection) if not (row.metric and row.state == "closed")]
-            heard = tallies.count_by_open_study(connection) | cells.count_by_metric(connection)
+            heard = tallies.count_by_open_study(connection) | cell_results.count_by_metric(connection)
         kept = self._kept = {row.id: each for row in rows if (each := self._kept.get(row.id))}
         counted = [(row, heard.get(row.id, 0)) for row in rows]
         return rows, [

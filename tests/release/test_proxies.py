@@ -142,6 +142,15 @@ def test_the_cache_snippet_keeps_what_devices_read_and_nothing_else(api, start_t
     wait_until(lambda: http.get(f"{url}/v1/studies/s").json()["state"] == "measuring")
 
 
+@pytest.mark.parametrize("api", [{"allowed_origins": ("https://app.example",)}], indirect=True)
+def test_the_cache_gives_gzip_only_to_those_who_take_it(api, start_tls):
+    above, inside = CACHE.splitlines(keepends=True)
+    url, http = start_tls(above + TLS.replace("server {", f"server {{\n{inside}"))
+    for coding in ("gzip", "identity") * 3:
+        reply = http.get(f"{url}/v1/catalogue", headers={"Accept-Encoding": coding})
+        assert reply.headers.get("content-encoding", "identity") == coding
+
+
 @contextmanager
 def name_server(addresses):
     """In place of Docker's. Yields its port, and gives `replicas` whatever `addresses` then holds."""

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import resource
 import signal
 import socket
@@ -11,6 +12,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from pathlib import Path
 
 import httpx
 import pytest
@@ -18,7 +20,7 @@ import pytest
 from hushmean.protocol.tally import Cell, Tally
 from tests.support.builders import PAPER, bits_report, value_report
 from tests.support.cells import WEEKLY, make_start
-from tests.support.servers import TOKEN, is_listening, wait_until
+from tests.support.servers import TOKEN, free_port, is_listening, wait_until
 
 
 def deliver(http, url, reports, name="s", route="reports"):
@@ -243,3 +245,15 @@ def test_only_a_trusted_proxy_can_name_the_client(launch_process, sqlite_url, tr
         server.anyone.get("/v1/studies/s", headers={"X-Forwarded-For": f"192.0.2.{n}"}) for n in (1, 2)
     ]
     assert [reply.status_code for reply in replies] == [404, status]
+
+
+def test_the_images_health_check_goes_past_a_proxy(api):
+    text = (Path(__file__).parents[2] / "Dockerfile").read_text()
+    _, _, script = json.loads(re.search(r"HEALTHCHECK.*?CMD (\[.*?\])\n", text, re.S)[1])
+    environment = {"http_proxy": f"http://127.0.0.1:{free_port()}"}
+
+    def check(port):
+        command = [sys.executable, "-c", script.replace("8000", str(port))]
+        return subprocess.run(command, env=environment, capture_output=True).returncode
+
+    assert (check(httpx.URL(api.url).port), check(free_port())) == (0, 1)

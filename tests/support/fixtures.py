@@ -56,8 +56,9 @@ def start_thread(clock):
 
 
 @pytest.fixture
-def api(start_thread, sqlite_url):
-    return start_thread(sqlite_url)
+def api(start_thread, sqlite_url, request):
+    """An indirect parameter gives it settings."""
+    return start_thread(sqlite_url, **getattr(request, "param", {}))
 
 
 @pytest.fixture

@@ -96,15 +96,11 @@ def _end_revision(row: StudyRow, now: datetime) -> tuple[Revision, ...]:
 def _revise(row: StudyRow | None, file: MetricsFile, name: str, now: datetime) -> Standing:
     """With no chances yet. A definition that the metric has had before takes up its old revision."""
     definition, revisions = file.define(name), list(_end_revision(row, now) if row else ())
-    current = find_cell(definition.span, now)
-    revision = Revision(definition=definition, declared=file.metrics[name], first=current)
+    first = current = find_cell(definition.span, now)
     index = next((at for at, each in enumerate(revisions) if each.definition == definition), len(revisions))
-    for old in revisions[index : index + 1]:
-        revision, current = (
-            revision.model_copy(update={"first": old.first}),
-            max(current, old.last or current),
-        )
-    revisions[index : index + 1] = [revision]
+    if index < len(revisions):
+        first, current = revisions[index].first, max(current, revisions[index].last or current)
+    revisions[index : index + 1] = [Revision(definition=definition, declared=file.metrics[name], first=first)]
     until = first_day(file.budget.per, now.astimezone(UTC).date(), 1)
     return Standing(
         revisions=tuple(revisions), number=index + 1, since=current, chances={}, next_chance=0, until=until
@@ -115,33 +111,43 @@ def _carry_on(connection: Connection, rows: dict[str, StudyRow], texts: Texts, n
     """Write the row of each metric in the new file, and of its current cell."""
     files = metric_files.parse(texts)
     file = files[-1]
-    per, today = file.budget.per, now.astimezone(UTC).date()
     standings = {name: _revise(rows.get(name), file, name, now) for name in file.metrics}
     unclosed = {
         name: _list_unclosed(connection, rows.get(name), each, now) for name, each in standings.items()
     }
     fixed = {name for name, each in standings.items() if _is_fixed(unclosed[name], each.since)}
-    # A week or a month may have begun in an earlier stretch than today's.
-    unfixed: dict[date, Counter[str]] = defaultdict(Counter)
+    per, today = file.budget.per, now.astimezone(UTC).date()
+    offers = _offer(connection, files, standings, fixed, today)
+    for name, standing in standings.items():
+        chances = {cell.day: cell.chance for cell in unclosed[name]}
+        if name not in fixed:
+            chances[standing.since] = offers[first_day(per, standing.since)][name]
+        named = {"chances": chances, "next_chance": offers[first_day(per, today)][name]}
+        row = studies.put_metric(
+            connection, file.to_spec(name), standing.model_copy(update=named), "measuring", now
+        )
+        _update_cells(connection, row, texts, unclosed[name])
+
+
+def _offer(
+    connection: Connection,
+    files: Sequence[MetricsFile],
+    standings: dict[str, Standing],
+    fixed: set[str],
+    today: date,
+) -> dict[date, dict[str, int]]:
+    """Chances by each stretch's first day: a current week or month may have begun before today's stretch."""
+    per, unfixed = files[-1].budget.per, defaultdict[date, Counter[str]](Counter)
     for name, standing in standings.items():
         later = [day for day in list_cells(standing.definition.span, per, today) if day > standing.since]
         unfixed[first_day(per, today)][name] += len(later)
         unfixed[first_day(per, standing.since)][name] += name not in fixed
-    offers = {
+    return {
         begins: offer_chances(
             files, begins, counts, cells.add_fixed_chances(connection, begins, first_day(per, begins, 1))
         )
         for begins, counts in unfixed.items()
     }
-    for name, standing in standings.items():
-        chances = {cell.day: cell.chance for cell in unclosed[name]}
-        if name not in fixed:
-            chances[standing.since] = offers[first_day(per, standing.since)][name]
-        named = standing.model_copy(
-            update={"chances": chances, "next_chance": offers[first_day(per, today)][name]}
-        )
-        row = studies.put_metric(connection, file.to_spec(name), named, "measuring", now)
-        _update_cells(connection, row, texts, unclosed[name])
 
 
 def _list_unclosed(

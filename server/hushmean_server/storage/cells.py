@@ -1,12 +1,12 @@
 """A metric's cells and their questions.
 
-A cell's tallies and ids are kept with the studies', under its `key`. In its tallies, the round is the
-number of the question that was answered, or 0 for starts. The part of a start is the day of
-the cell on which it was heard, if the metric has no period.
+A cell's tallies and ids are kept with the studies', under its `key`. In its tallies, the round is the number
+of the question that was answered, or 0 for starts. With no period, a start's part is the day of the cell on
+which it was heard.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -24,7 +24,6 @@ from hushmean_server.storage import purges, tables, tallies
 from hushmean_server.storage.tables import cells, questions
 
 _column = cells.c
-_AT_ONCE = 500
 
 
 class NewCell(NamedTuple):
@@ -119,26 +118,6 @@ def list_unread(connection: Connection, stamp: str) -> list[CellRow]:
     return [CellRow(*row) for row in connection.execute(query.where(_column.stamp.is_distinct_from(stamp)))]
 
 
-def count_heard(connection: Connection, rows: Collection[CellRow]) -> dict[int, int]:
-    """Each cell's starts and reports together, by its id. They only grow, so this tells if it has changed."""
-    if not rows:
-        return {}
-    counted = tables.tallies.c
-    query = sa.select(counted.study_id, sa.func.sum(counted.reports)).group_by(counted.study_id)
-    found = connection.execute(query.where(counted.study_id.in_([row.key for row in rows])))
-    return {row.id: 0 for row in rows} | {-key: int(count) for key, count in found}
-
-
-def count_by_metric(connection: Connection) -> dict[int, int]:
-    """The same, over each metric's cells that have not closed."""
-    counted = tables.tallies.c
-    heard = sa.select(sa.func.sum(counted.reports)).where(counted.study_id == -_column.id).scalar_subquery()
-    totals = Counter[int]()
-    for key, count in connection.execute(sa.select(_column.study_id, heard).where(_column.closes_at > 0)):
-        totals[key] += int(count or 0)
-    return totals
-
-
 def list_overdue(connection: Connection, now: datetime) -> list[tuple[str, CellRow]]:
     """Each with its metric's name."""
     query = _ROWS.add_columns(tables.studies.c.name).where(
@@ -165,23 +144,6 @@ def close(connection: Connection, rows: Collection[CellRow]) -> None:
     update(connection, [row.id for row in rows], closes_at=None)
     for row in rows:
         purges.schedule(connection, row.key)
-
-
-def load_results(connection: Connection, rows: Sequence[CellRow]) -> dict[tuple[int, str], str]:
-    """By each cell's id and its result's stamp."""
-    found: dict[tuple[int, str], str] = {}
-    for start in range(0, len(rows), _AT_ONCE):
-        ids = [row.id for row in rows[start : start + _AT_ONCE]]
-        query = sa.select(_column.id, _column.stamp, _column.result).where(_column.id.in_(ids))
-        found |= {(key, stamp): result for key, stamp, result in connection.execute(query)}
-    return found
-
-
-def keep_results(connection: Connection, results: Mapping[tuple[int, str], str]) -> None:
-    """Not for a metric that was deleted meanwhile."""
-    statement = cells.update().where(_column.id == sa.bindparam("key"), _column.spec != "")
-    rows = [{"key": key, "stamp": stamp, "result": text} for (key, stamp), text in sorted(results.items())]
-    connection.execute(statement, rows)
 
 
 def erase(connection: Connection, study_id: int) -> None:
