@@ -10,7 +10,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext, suppress
 from typing import Any
 
 import uvicorn
@@ -26,6 +26,7 @@ from hushmean_server.storage.migrate import migrate
 from hushmean_server.storage.turns import SPANS_PROCESSES
 from hushmean_server.telemetry import SHARED_FOLDER_VARIABLE
 
+_OPEN_FILES = 65_536
 _UVICORN: dict[str, Any] = {
     "access_log": False,
     "server_header": False,
@@ -38,6 +39,7 @@ _UVICORN: dict[str, Any] = {
 def serve(host: str, port: int, workers: int, announce: Callable[[str], None]) -> None:
     """Run until SIGTERM or SIGINT. What can fail at start fails here, once, before any worker exists."""
     settings = Settings.from_environment()
+    _allow_more_connections()
     with _listen(host, port) as listener:
         port = listener.getsockname()[1]
     with closing(Database(settings.database_url)) as database:
@@ -92,6 +94,18 @@ def serve_in_background(app: ASGIApp, port: int = 0) -> Iterator[str]:
         finally:
             server.should_exit = True
             thread.join()
+
+
+def _allow_more_connections() -> None:
+    """Each is an open file, and Docker and systemd start a process with a soft limit of 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        if 0 <= soft < wanted:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _listen(host: str, port: int) -> socket.socket:

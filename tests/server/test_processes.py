@@ -257,3 +257,17 @@ def test_the_images_health_check_goes_past_a_proxy(api):
         return subprocess.run(command, env=environment, capture_output=True).returncode
 
     assert (check(httpx.URL(api.url).port), check(free_port())) == (0, 1)
+
+
+@pytest.mark.slow
+def test_the_server_raises_its_limit_on_open_files(launch_process, sqlite_url):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (512, hard))
+    try:
+        server = launch_process(sqlite_url)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+    assert resource.prlimit(server.wait_ready().process.pid, resource.RLIMIT_NOFILE) == (
+        min(hard, 65_536),
+        hard,
+    )
