@@ -1,6 +1,6 @@
 """Many trials' estimates, held against the truth."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -34,13 +34,7 @@ def score_estimates(
             ]
             row["change's coverage"] = _cover(changes) if changes else None
             if is_difference:
-                # A trial that withheld the difference did not find it.
-                found = [
-                    (_is_clear(e.ci_low, e.ci_high), _is_clear(e.anytime_low, e.anytime_high))
-                    for e in estimates
-                ]
-                once, anytime = np.sum(found, axis=0) / len(documents)
-                row |= {"found": f"{once:.1%}", "found at any look": f"{anytime:.1%}"}
+                row |= _count_verdicts(estimates, true, len(documents))
             withheld = 1 - len(estimates) / len(documents)
             row["withheld"] = f"{withheld:.1%}" if withheld else None
             (differences if is_difference else levels).append(row)
@@ -76,5 +70,15 @@ def _cover(attempts: Sequence[Attempt]) -> str:
     return f"{np.mean([each.ci_low <= true <= each.ci_high for each, true in attempts]):.1%}"
 
 
-def _is_clear(low: float | None, high: float | None) -> bool:
-    return low is not None and high is not None and not low <= 0 <= high
+def _count_verdicts(differences: Sequence[Estimate], true: float, trials: int) -> Row:
+    """A trial that withheld the difference did not find it."""
+    verdicts = [each.verdict for each in differences if each.verdict]
+    codes = Counter(each.code for each in verdicts)
+    wrong = codes["lower"] * (true > 0) + codes["higher"] * (true < 0)
+    capped_only = codes["capped_higher"] + codes["capped_lower"]
+    return {
+        "found": f"{(codes['higher'] + codes['lower']) / trials:.1%}",
+        "found at any look": f"{sum(each.may_stop for each in verdicts) / trials:.1%}",
+        "wrong sign": f"{wrong / trials:.1%}" if wrong else None,
+        "capped only": f"{capped_only / trials:.1%}" if capped_only else None,
+    }

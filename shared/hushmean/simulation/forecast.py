@@ -29,6 +29,8 @@ _TRIALS_OF_A_TEST = 80
 """Its power rests on its unlucky trials."""
 _FEWEST_TRIALS = 8
 _TRIALS_FOR_WARNINGS = 3
+_ROUGH_STEPS = 3
+"""Of a search, with few trials, before those that decide."""
 _MOST_PERIODS = 4
 _FEWEST_USERS = 100
 _MOST_USERS = 10**11
@@ -79,7 +81,9 @@ def _forecast_test(request: ForecastRequest, spec: StudySpec, trials: int) -> Fo
         error=_root_mean_square([math.hypot(each.noise, (1 - each.felt) * difference) for each in looks]),
         difference=find_detectable(looks, level, request.power),
         level=request.level,
-        warnings=_forecast_figures(request, spec, min(trials, _TRIALS_FOR_WARNINGS)).warnings,
+        warnings=_forecast_figures(
+            request, spec, math.ceil(trials * _TRIALS_FOR_WARNINGS / _TRIALS_OF_A_TEST)
+        ).warnings,
     )
 
 
@@ -121,6 +125,11 @@ def _search(request: ForecastRequest, goal: str, excess: Callable[[Forecast], fl
     _check(request)
     too_few, enough = math.ceil(_FEWEST_USERS / _share_of_smallest(request)) - 1, None
     users = max(request.users, too_few + 1)
+    for _ in range(_ROUGH_STEPS):
+        rough = forecast(request.model_copy(update={"users": users}), _FEWEST_TRIALS)
+        users = int(
+            float(f"{min(max(users * min(excess(rough), 1e6) ** 2, 1.02 * too_few + 1), _MOST_USERS):.3g}")
+        )
     while enough is None or enough.users > 1.1 * too_few:
         result = forecast(request.model_copy(update={"users": users}))
         if excess(result) <= 1:
@@ -129,10 +138,10 @@ def _search(request: ForecastRequest, goal: str, excess: Callable[[Forecast], fl
             raise InputError(f"{goal} needs over {_MOST_USERS:,} users; raise it or epsilon")
         else:
             too_few = users
-        if 0.98 <= excess(result) <= 1:
+        if 0.96 <= excess(result) <= 1:
             return result
         # Width falls roughly as 1/√n. Each guess also narrows the bracket, so the search ends.
-        guess = max(1.02 * users * min(excess(result), 1e6) ** 2, 1.05 * too_few)
+        guess = max(1.04 * users * min(excess(result), 1e6) ** 2, 1.05 * too_few)
         users = int(float(f"{min(guess, 0.95 * enough.users if enough else _MOST_USERS):.3g}"))
     return enough
 
