@@ -172,7 +172,7 @@ def test_plan_for_a_share_matches_randomised_response(hushmean):
         2 * 1.96 * np.sqrt(variance / 10_000), rel=0.05
     )
     needed = plan("--difference", 0.02, "--arms", 3, "--power", 0.9)
-    assert needed["users"] == pytest.approx(3 * 2 * variance * ((1.96 + 1.28) / 0.02) ** 2, rel=0.15)
+    assert needed["users"] == pytest.approx(3 * 2 * variance * ((2.24 + 1.28) / 0.02) ** 2, rel=0.15)
     found = plan("--users", needed["users"], "--arms", 3, "--power", 0.9)["difference"]
     assert found == pytest.approx(0.02, rel=0.1)
 

@@ -61,6 +61,20 @@ def test_widths_follow_each_metrics_chance_and_split(hushmean, file):
         assert (caution["code"], caution["names"]) == ("too_wide", names)
 
 
+def test_every_kind_has_a_width_in_its_own_unit(hushmean, file):
+    kinds = {
+        "short": 'per_user = "sum"\nbounds = [0, 20]',
+        "long": 'per_user = "sum"\nbounds = [0, 2000]\nunit = "ms"',
+        "funnel": 'steps = ["a", "b"]',
+        "labels": 'per_user = "last"\ncategories = ["a", "b"]',
+    }
+    tables = (f'[metrics.{name}]\nstart = "s"\nwindow = "1d"\n{text}\n' for name, text in kinds.items())
+    file.write_text(BUDGET + "".join(tables))
+    rows = re.findall(r"25% +25,000 +([\d.]+) ?(\w*)", hushmean("check", "--users", 100_000, "--strict"))
+    assert [unit for _, unit in rows] == ["", "ms", "points", "points"]
+    assert float(rows[1][0]) == pytest.approx(100 * float(rows[0][0]))
+
+
 def test_generated_text_is_the_file_and_labels_stay_text(hushmean, file):
     labels = ['"; alert(1); //', "`${x}` */ \\", "日本語 😀"]
     file.write_text(

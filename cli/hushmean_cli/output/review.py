@@ -83,7 +83,7 @@ def _explain_table(review: Review) -> str:
     if any(each.spec.bounds for each in review.metrics.values()):
         text += (
             f" A width grows with the spread, or standard deviation, here guessed as 1/{SPREADS_IN_BOUNDS} "
-            "of the bounds. To plan from your own figures, use hushmean plan."
+            "of the bounds, with a long tail. To plan from your own figures, use hushmean plan."
         )
     return text
 

@@ -10,8 +10,6 @@ from hushmean_cli.output.sentences import find_latest, name_in_words
 from hushmean_cli.output.true_trends import find_slopes
 from hushmean_cli.output.units import Scale
 
-__all__ = ["Row", "Tables", "name_in_words"]
-
 Row = dict[str, str | None]
 """Cells by their column's heading."""
 

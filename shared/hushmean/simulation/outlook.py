@@ -15,10 +15,13 @@ from hushmean.schema.metric import CERTAIN
 from hushmean.simulation.forecast import forecast
 
 SPREADS_IN_BOUNDS = 20
-"""A file says nothing of how users differ, so generous bounds are taken to be this many deviations wide."""
+"""A file says nothing of users' values. They are taken to have a long tail, with a mean and a standard
+deviation that each go this many times into generous bounds."""
 _WIDEST_SHARE = 0.1
-_WIDEST_IN_SPREADS = 1 / 3
+_WIDEST_IN_SPREADS = 0.5
 _FEWEST_REPORTS = 100
+_TRIALS = 9
+"""For a number. The width of a share hardly varies, and needs one."""
 
 
 class Outlook(Document):
@@ -49,7 +52,11 @@ def look_ahead(spec: StudySpec, chance: int, users: int) -> Outlook:
         ForecastRequest.model_validate(
             spec.model_dump(include={"epsilon", "kind", "noise", "percentiles"})
             | {"users": each * (2 if spec.baseline else 1), "arms": 2 if spec.baseline else None}
-            | ({"bounds": (0, SPREADS_IN_BOUNDS), "spread": 1} if spread else {})
+            | (
+                {"bounds": (0, SPREADS_IN_BOUNDS), "spread": 1, "centre": 1, "shape": "skewed"}
+                if spread
+                else {}
+            )
             | ({"categories": len(spec.categories)} if spec.categories else {})
             | ({"steps": len(spec.steps)} if spec.steps else {})
         )
@@ -69,4 +76,4 @@ def _count_in_a_group(spec: StudySpec, reports: int) -> int:
 
 @lru_cache(maxsize=256)
 def _find_width(request: ForecastRequest) -> float:
-    return forecast(request).width
+    return forecast(request, _TRIALS if request.bounds else 1).width
