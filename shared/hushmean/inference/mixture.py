@@ -1,8 +1,8 @@
 """Reports on several layouts, read as if all had answered one.
 
 Those who answer first differ from the rest, so each layout counts by how many answered it, however little
-it tells. Each is carried over as its departure from a curve that fits them all. The curve only says how a
-share divides within an interval, and drops out of the sum that gives the mean.
+it tells. A curve that fits them all says how a share divides within a wide interval. It drops out of the sum
+that gives the mean.
 """
 
 from collections.abc import Sequence
@@ -56,18 +56,12 @@ class Mixture(Projections):
 
 def merge_by_users(frame: Shares, parts: Sequence[Shares], portions: Floats) -> Shares:
     """Unbiased for all users together, of whom each part has its portion."""
-    curve, edges = fit_falling(merge_by_precision(frame, parts)), frame.edges
+    curve = fit_falling(merge_by_precision(frame, parts))
     means, variances = np.zeros((2, len(frame.widths)))
     for part, portion in zip(parts, portions.tolist(), strict=True):
-        # Dividing by the count that was expected is unbiased even where an interval got no report.
         expected = part.weights * part.counts.sum()
-        departures = (part.means - _average(frame, curve, part.edges)) * part.counts / expected
-        # Beyond the part's own bounds, which may have changed since, its users count as on them.
-        inside = np.diff(_integrate(frame, curve, edges.clip(part.low, part.edges[-1])))
-        known = (inside + np.diff(np.minimum(edges, part.low))) / frame.widths
-        overlaps = _overlap(frame, part)
-        means += portion * (known + overlaps @ departures)
-        variances += portion**2 * (overlaps * _splits(frame, part)) @ (part.variances / expected)
+        means += portion * _carry_over(frame, curve, part, expected)
+        variances += portion**2 * (_overlap(frame, part) * _splits(frame, part)) @ (part.variances / expected)
     return _restate(frame, means, variances)
 
 
@@ -91,6 +85,20 @@ def fit_falling(shares: Shares, means: Floats | None = None) -> Floats:
     fit = isotonic_regression(shares.means if means is None else means, weights=weights, increasing=False)
     falling: Floats = fit.x.clip(0, 1)
     return falling
+
+
+def _carry_over(frame: Shares, curve: Floats, part: Shares, expected: Floats) -> Floats:
+    """The part's shares on the frame's intervals, of which each of its own expected so many reports."""
+    own, common = fit_falling(part), _average(frame, curve, part.edges).clip(1e-9, 1 - 1e-9)
+    # Dividing by the count that was expected is fair even to an interval that got no report.
+    means = own + (part.means - own) * part.counts / expected
+    # Where nearly all of the part's users are past an interval, or none, its share cannot fall much in it.
+    slopes = np.minimum(own / common, (1 - own) / (1 - common))
+    ends = part.edges.clip(frame.edges[:-1, None], frame.edges[1:, None])
+    areas = np.diff(_integrate(frame, curve, ends)) @ slopes + np.diff(ends) @ (means - slopes * common)
+    # Beyond the part's own bounds, which may have changed since, its users count as on them.
+    shares: Floats = (areas + np.diff(np.minimum(frame.edges, part.low))) / frame.widths
+    return shares
 
 
 def _restate(frame: Shares, means: Floats, variances: Floats) -> Shares:

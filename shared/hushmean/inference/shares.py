@@ -1,8 +1,9 @@
 """Round 2's projections, debiased."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,9 @@ class Projections:
         # Few reports can agree by chance, so the variance is held to the noise that is known to be there,
         # and allows for a rare far value that none of them happened to show.
         unclamped = self._by_interval(weights**2 * self._unclamped) / square_mass
-        known = np.array(list(map(_known_noise, self.mechanisms, np.clip(means, 0, 1), unclamped)))
+        known = np.empty(len(means))
+        for mechanism, alike in _sort_by_grid(self.mechanisms).items():
+            known[alike] = _known_noise(mechanism, means[alike].clip(0, 1), unclamped[alike])
         observed = self._by_interval(weights**2 * scatter) / square_mass
         variances = np.maximum(observed, known) + 1 / np.maximum(counts, 4)
         return Shares(self.layout, self.mechanisms, means, counts, variances, known)
@@ -122,9 +125,18 @@ class Projections:
         return np.bincount(self._intervals, amounts, len(self.mechanisms)).astype(np.float64)
 
 
-def _known_noise(mechanism: GridMechanism, share: float, unclamped: float) -> float:
+def _known_noise(mechanism: GridMechanism, shares: Floats, unclamped: Floats) -> Floats:
     """A database from before clamping holds sums of the outputs themselves, which are noisier."""
-    noise = float(mechanism.noise_variance(np.array([share]))[0])
-    if unclamped and isinstance(mechanism, ClampedLaplace):
-        noise += unclamped * (GridLaplace.noise_variance(mechanism, np.array([share]))[0] - noise)
+    noise = mechanism.noise_variance(shares)
+    if unclamped.any() and isinstance(mechanism, ClampedLaplace):
+        return noise + unclamped * (GridLaplace.noise_variance(mechanism, shares) - noise)
     return noise
+
+
+@lru_cache(maxsize=64)
+def _sort_by_grid(mechanisms: tuple[GridMechanism, ...]) -> dict[GridMechanism, list[int]]:
+    """The intervals that differ only in where they lie, and so have the same noise."""
+    alike = defaultdict(list)
+    for index, mechanism in enumerate(mechanisms):
+        alike[replace(mechanism, low=0.0, high=1.0)].append(index)
+    return alike

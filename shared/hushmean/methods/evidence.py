@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from hushmean.methods.device import histogram_questions, label_question, project
 from hushmean.methods.questions import list_layouts
 from hushmean.protocol.broadcast import Study
 from hushmean.protocol.tally import Tallies
+
+_recall_projections = lru_cache(maxsize=64)(projection_questions)
+"""A metric reads the same few questions again and again."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ def gather_choices(study: Study, tallies: Tallies) -> Choices | None:
 def gather_projections(study: Study, tallies: Tallies) -> list[Projections]:
     if not study.spec.coordinates:
         return []
-    questions, layouts = projection_questions(study), list_layouts(study)
+    questions, layouts = _recall_projections(study), list_layouts(study)
     mechanisms: list[list[GridMechanism]] = [[] for _ in layouts]
     for probe in (probe for question in questions for probe in question.probes):
         mechanisms[probe.coordinate].append(probe.mechanism)

@@ -1,15 +1,17 @@
 """Where users lie, by earlier reports. It only steers a layout: a poor belief costs accuracy and no more."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logit, ndtri
 
 from hushmean.arrays import Floats
-from hushmean.inference.mixture import fit_falling
-from hushmean.inference.shares import Shares
+from hushmean.inference.mixture import fit_falling, merge_by_precision
 from hushmean.methods.adaptive.locate import ZOOM
 from hushmean.methods.adaptive.shapes import FINEST
+from hushmean.methods.evidence import gather_projections
+from hushmean.metrics.cells import Answers, find_fullest
 
 _CURVES = 64
 
@@ -17,14 +19,17 @@ _CURVES = 64
 class Curves:
     """Distributions that the reports allow: the rising fits of the shares, each shaken by its own noise."""
 
-    def __init__(self, shares: Shares, low: float, high: float) -> None:
+    def __init__(self, answers: Sequence[Answers], bounds: tuple[float, float]) -> None:
+        parts = [gather_projections(each.study, each.tallies)[0].pool() for each in answers]
+        shares = merge_by_precision(parts[answers.index(find_fullest(answers))], parts)
         errors = np.sqrt(shares.mean_variances).clip(max=10)
         shaken = shares.means + errors * _fixed_normals()[:, : len(errors)]
         below = 1 - np.array([fit_falling(shares, means) for means in shaken])
         places = np.concatenate([shares.edges[:1], shares.centres, shares.edges[-1:]])
-        self._places, self._below = places.clip(low, high), _extend(below, shares.widths)
-        spread, span = self.quantile(0.9, 0.9) - self.quantile(0.1, 0.1), high - low
-        self.cell = min(max(spread / ZOOM, span / FINEST / ZOOM**2), span / FINEST)
+        self._places, self._below = places.clip(*bounds), _extend(below, shares.widths)
+        self.bounds, span = bounds, bounds[1] - bounds[0]
+        self.spread = self.quantile(0.9) - self.quantile(0.1)
+        self.cell = min(max(self.spread / ZOOM, span / FINEST / ZOOM**2), span / FINEST)
         """The finest detail that is worth asking about."""
 
     def quantile(self, probability: float, belief: float = 0.5) -> float:
@@ -40,6 +45,30 @@ class Curves:
         across = ((probabilities - start) / np.maximum(end - start, 1e-12)).clip(0, 1)
         places: Floats = self._places[after - 1] + across * np.diff(self._places)[after - 1]
         return places.clip(self._places[0], self._places[-1])
+
+    def is_below(self, rank: float, other: "Curves", other_rank: float) -> bool:
+        """Whether this one's quantile is clearly below the other's."""
+        return self.quantile(rank, 0.95) + min(self.cell, other.cell) < other.quantile(other_rank, 0.05)
+
+
+class Wary:
+    """For when those to come may be unlike those who answered: they may lie about a spread further out."""
+
+    def __init__(self, curves: Curves) -> None:
+        self._curves, self.cell = curves, curves.cell
+
+    def quantile(self, probability: float, belief: float = 0.5) -> float:
+        place = self._curves.quantile(probability, belief) + (2 * probability - 1) * self._curves.spread / 2
+        return float(np.clip(place, *self._curves.bounds))
+
+    def sample_quantiles(self, probabilities: Floats) -> Floats:
+        """Half of them are moved, and bounce off the bounds so as not to pile up there."""
+        low, high = self._curves.bounds
+        order = (np.arange(len(probabilities)) + 0.5) * 0.5698402910 % 1
+        shifts = np.where(order < 0.5, logit((2 * order).clip(0.01, 0.99)), 0) * self._curves.spread / 2
+        places = self._curves.sample_quantiles(probabilities) + shifts
+        bounced: Floats = high - np.abs(high - low - np.abs(places - low))
+        return bounced.clip(low, high)
 
 
 def _extend(below: Floats, widths: Floats) -> Floats:

@@ -33,7 +33,11 @@ class CellRecord:
 
     @property
     def reports(self) -> int:
-        return sum(each.reports for each in self.answers)
+        return count_answered(self.answers)
+
+
+def count_answered(answers: Sequence[Answers]) -> int:
+    return sum(each.reports for each in answers)
 
 
 def find_fullest(answers: Sequence[Answers]) -> Answers:

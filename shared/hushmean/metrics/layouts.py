@@ -4,70 +4,109 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hushmean.inference.mixture import merge_by_precision
-from hushmean.inference.shares import Shares
-from hushmean.methods.adaptive.collect import count_information
-from hushmean.methods.adaptive.layout import cut, lay_out
+from hushmean.arrays import Floats
+from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, Belief, cut, lay_out
 from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.collector import open_study
-from hushmean.methods.evidence import gather_projections
-from hushmean.metrics.belief import Curves
-from hushmean.metrics.cells import Answers, CellRecord, find_fullest
+from hushmean.methods.questions import list_layouts
+from hushmean.metrics.belief import Curves, Wary
+from hushmean.metrics.cells import Answers, CellRecord, count_answered, find_fullest
+from hushmean.metrics.history import (
+    HISTORY,
+    contradicts,
+    expect_users,
+    list_located,
+    may_drift,
+    measure_worth,
+    recall,
+)
 from hushmean.protocol.broadcast import Broadcast, Opening, Study
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.layout import Layout
 
-HISTORY = 8
-"""The most earlier cells that a layout can use."""
-_FEWEST_REPORTS = 40
-_LEAST_TO_LAY_OUT = 150
-"""This and the next are in reports at ε = 1."""
-_ENOUGH_HISTORY = 3000
-"""Past the last two cells, older ones are used only to reach this, so that a layout follows drift."""
+__all__ = ["HISTORY", "ask_again", "ask_first", "choose_frame", "is_blind", "next_review"]
+
+_FEWEST_REPORTS = 50
+_LEAST_TO_LAY_OUT = 250
+"""In reports at ε = 1."""
 _PLAIN_INTERVALS = 40
 _PLAIN_DEPTH = 2000
 """The plain layout tells values apart down to about the bounds over this."""
-_WORTH_REPLACING = 1.25
-"""How many times the variance of a new question the present one must have."""
-_TAIL = 0.1
-_CONTRADICTING = 0.25
-"""The share of a whole cell that must be in one such tail, to show that earlier cells no longer hold."""
+_WORTH_REPLACING = 0.25
+"""The share of reports that a new question must send elsewhere."""
+_STILL_TO_COME = 4
+"""A cell that is filling is laid out for this many times its reports, unless it has more starts."""
 
 
 def ask_first(spec: StudySpec, earlier: Sequence[CellRecord] = ()) -> Study:
     """A cell's first question. `earlier` are the cells before it, oldest first."""
     if spec.rules.rounds == 1:
         return open_study(spec)
-    history = _recall(spec, earlier)
-    if not _is_enough(spec, _count(history)):
+    history = recall(spec, earlier)
+    if count_answered(history) < _count_needed(spec):
         return _ask(spec, _lay_plain(spec))
-    users = max(record.reports for record in earlier[-2:])
-    return _ask(spec, _lay_from(spec, history, max(users, _FEWEST_REPORTS), settled=True))
+    users = max(expect_users(earlier), _FEWEST_REPORTS)
+    return _ask(spec, _lay_out(spec, Curves(history, *spec.ranges), users))
 
 
 def next_review(spec: StudySpec, reviewed: int) -> int | None:
     """The count of a cell's reports at which to `ask_again`, given its count when that was last done."""
-    if spec.rules.rounds == 1:
-        return None
-    return max(2 * reviewed, _FEWEST_REPORTS, round(_LEAST_TO_LAY_OUT / _worth(spec)))
+    return None if spec.rules.rounds == 1 else max(2 * reviewed, _count_needed(spec))
 
 
 def ask_again(spec: StudySpec, record: CellRecord, earlier: Sequence[CellRecord] = ()) -> Study | None:
     """A question to replace the cell's latest, if one is needed or is clearly better."""
     if not record.answers or _aim(spec) != _aim(record.answers[-1].study.spec):
         return ask_first(spec, [*earlier, record])
-    own = _list_usable(record)
-    if spec.rules.rounds == 1 or not _is_enough(spec, _count(own)):
+    own = list_located(record)
+    if spec.rules.rounds == 1 or count_answered(own) < _count_needed(spec):
         return None
-    history = _recall(spec, earlier)
-    if history and _contradicts(spec, own, history, max(each.reports for each in earlier[-2:])):
+    # What was asked within other bounds says nothing of those beyond them.
+    own = [each for each in own if each.study.spec.ranges == spec.ranges] or own
+    history = recall(spec, earlier)
+    if history and contradicts(spec, own, history, expect_users(earlier)):
         history = []
-    elif _count(history) > _count(own):
+    elif count_answered(history) > count_answered(own):
         return None  # Whole cells say more of who is still to come than this one's first users do.
-    users = max(4 * record.reports, sum(record.starts))
-    layout = _lay_from(spec, history + own, users, settled=False)
-    [present] = gather_projections(record.answers[-1].study, {})
-    return _ask(spec, layout) if _compare(present.layout, layout) > _WORTH_REPLACING else None
+    curves = Curves(history + own, *spec.ranges)
+    belief = Wary(curves) if not history and may_drift(spec, own) else curves
+    layout = _lay_out(spec, belief, max(_STILL_TO_COME * record.reports, sum(record.starts)))
+    [present] = list_layouts(record.answers[-1].study)
+    places = np.union1d(_list_edges(present), _list_edges(layout))
+    moved = np.abs(_deal(layout, places) - _deal(present, places)).sum() / 2
+    return _ask(spec, layout) if moved > _WORTH_REPLACING else None
+
+
+def choose_frame(spec: StudySpec, answers: Sequence[Answers]) -> Answers:
+    """The question on whose intervals all of `answers` are read."""
+    fitting = [each for each in answers if each.study.spec.ranges == spec.ranges]
+    frame = find_fullest(fitting or [Answers(ask_first(spec), {})])
+    if spec.kind != "mean":
+        return frame
+    # A mean's posterior takes the data's scale from the layout's weights, so they must speak for all who
+    # answered. The plain layout's know nothing of the data.
+    [layout], plain = list_layouts(frame.study), _lay_plain(spec)
+    if layout == plain:
+        spreads = [(_lay_out(spec, Wary(Curves(answers, *spec.ranges)), count_answered(answers)), 1)]
+    else:
+        asked = [(list_layouts(each.study)[0], each.reports) for each in fitting]
+        spreads = [(each, reports) for each, reports in asked if each != plain]
+    if [each for each, _ in spreads] == [layout]:
+        return frame
+    shares = np.sum([reports * _deal(each, _list_edges(layout)) for each, reports in spreads], axis=0)
+    weights = np.ceil(shares / shares.sum() * COORDINATE_WEIGHT).clip(1).astype(int).tolist()
+    intervals = [
+        each.model_copy(update={"weight": w}) for each, w in zip(layout.intervals, weights, strict=True)
+    ]
+    return Answers(_ask(spec, layout.model_copy(update={"intervals": tuple(intervals)})), frame.tallies)
+
+
+def is_blind(spec: StudySpec, answers: Sequence[Answers]) -> bool:
+    """Whether nothing says yet where users are, since all that there is is a little on the plain layout."""
+    plain = (_lay_plain(spec),)
+    return count_answered(answers) < _count_needed(spec) and all(
+        list_layouts(a.study) == plain for a in answers
+    )
 
 
 def _ask(spec: StudySpec, layout: Layout) -> Study:
@@ -87,6 +126,10 @@ def _aim(spec: StudySpec) -> object:
     return spec.kind, spec.ranges, spec.rules.ranks(spec), spec.rules.labels(spec)
 
 
+def _count_needed(spec: StudySpec) -> int:
+    return max(_FEWEST_REPORTS, round(_LEAST_TO_LAY_OUT / measure_worth(spec)))
+
+
 def _lay_plain(spec: StudySpec) -> Layout:
     """Half even over the bounds, and half even over the orders of magnitude, for data of any size."""
     [(low, high)] = spec.ranges
@@ -99,75 +142,20 @@ def _lay_plain(spec: StudySpec) -> Layout:
     return Layout(intervals=intervals, core=len(intervals) // 2, capped=(0, len(intervals) - 1))
 
 
-def _lay_from(spec: StudySpec, answers: Sequence[Answers], users: int, settled: bool) -> Layout:
-    """For about so many `users`. Unless `settled`, those who answered may be unlike those to come."""
+def _lay_out(spec: StudySpec, belief: Belief, users: int) -> Layout:
     [coordinate], ranks = spec.coordinates, spec.rules.ranks(spec)
-    belief = Curves(_merge(answers), coordinate.low, coordinate.high)
     if ranks:
-        return lay_out_ranks(coordinate, belief, ranks, 3 if spec.groups else 1 if settled else 2)
-    return lay_out(spec, coordinate, belief, users * _worth(spec))
+        # A group's percentile can be well away from that of all users.
+        return lay_out_ranks(coordinate, belief, ranks, 3 if spec.groups else 1)
+    return lay_out(spec, coordinate, belief, users * measure_worth(spec))
 
 
-def _recall(spec: StudySpec, earlier: Sequence[CellRecord]) -> list[Answers]:
-    """The latest cells' answers, oldest first."""
-    history: list[Answers] = []
-    for age, record in enumerate(reversed(earlier[-HISTORY:])):
-        if age >= 2 and _count(history) * _worth(spec) >= _ENOUGH_HISTORY:
-            break
-        history = _list_usable(record) + history
-    return [] if history and _was_cut_off(spec, history) else history
+def _list_edges(layout: Layout) -> Floats:
+    return np.array([layout.intervals[0].low, *(interval.high for interval in layout.intervals)])
 
 
-def _list_usable(record: CellRecord) -> list[Answers]:
-    return [each for each in record.answers if each.reports and each.study.spec.rules.rounds == 2]
-
-
-def _was_cut_off(spec: StudySpec, history: Sequence[Answers]) -> bool:
-    """Whether the bounds have changed, and many users were at or past an end that is not shared."""
-    [(low, high)], [(old_low, old_high)] = spec.ranges, find_fullest(history).study.spec.ranges
-    if (low, high) == (old_low, old_high):
-        return False
-    belief, margin = Curves(_merge(history), old_low, old_high), (old_high - old_low) / 100
-    return (low != old_low and belief.quantile(_TAIL) < max(low, old_low + margin)) or (
-        high != old_high and belief.quantile(1 - _TAIL) > min(high, old_high - margin)
-    )
-
-
-def _contradicts(spec: StudySpec, own: Sequence[Answers], history: Sequence[Answers], users: int) -> bool:
-    """Whether more users are far out than a cell like the earlier ones holds in all, whoever comes first."""
-    [(low, high)], share = spec.ranges, _CONTRADICTING * max(users / _count(own), 1)
-    if share >= 1:
-        return False
-    before, now = Curves(_merge(history), low, high), Curves(_merge(own), low, high)
-    return now.quantile(share, 0.95) < before.quantile(_TAIL, 0.05) - before.cell or (
-        now.quantile(1 - share, 0.05) > before.quantile(1 - _TAIL, 0.95) + before.cell
-    )
-
-
-def _merge(answers: Sequence[Answers]) -> Shares:
-    parts = [gather_projections(each.study, each.tallies)[0].pool() for each in answers]
-    return merge_by_precision(parts[answers.index(find_fullest(answers))], parts)
-
-
-def _compare(present: Layout, ideal: Layout) -> float:
-    """The variance under one spread of reports, over that under the ideal one (Neyman's allocation)."""
-    ends = [[each.intervals[0].low, *(i.high for i in each.intervals)] for each in (present, ideal)]
-    places = np.union1d(*ends)
-    has, wants = (
-        np.diff(np.interp(places, edges, np.cumsum([0, *(i.weight for i in layout.intervals)])))
-        for edges, layout in zip(ends, (present, ideal), strict=True)
-    )
-    return float((wants**2 / np.maximum(has, 1e-12)).sum() * has.sum() / wants.sum() ** 2)
-
-
-def _count(answers: Sequence[Answers]) -> int:
-    return sum(each.reports for each in answers)
-
-
-def _is_enough(spec: StudySpec, reports: int) -> bool:
-    return reports >= (next_review(spec, 0) or 0)
-
-
-def _worth(spec: StudySpec) -> float:
-    """Of one report, in reports at ε = 1."""
-    return count_information(spec) / spec.expected_reporters
+def _deal(layout: Layout, edges: Floats) -> Floats:
+    """The share of a layout's reports that are about each stretch between `edges`."""
+    passed = np.cumsum([0, *(interval.weight for interval in layout.intervals)])
+    shares: Floats = np.diff(np.interp(edges, _list_edges(layout), passed / passed[-1]))
+    return shares

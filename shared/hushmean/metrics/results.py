@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from typing import NamedTuple, Self
 
@@ -10,14 +11,14 @@ from pydantic import Field
 
 from hushmean.inference.choices import Choices
 from hushmean.inference.finding import Finding
-from hushmean.inference.fit import Band
+from hushmean.inference.fit import Band, Fit
 from hushmean.inference.mixture import Batch, Mixture
 from hushmean.inference.monotone import describe_distribution
 from hushmean.inference.reading import Reading
 from hushmean.methods.collector import review_reading, start_reading
 from hushmean.methods.evidence import gather_choices, gather_projections
-from hushmean.metrics.cells import Answers, CellRecord, find_fullest
-from hushmean.metrics.layouts import ask_first
+from hushmean.metrics.cells import Answers, CellRecord
+from hushmean.metrics.layouts import choose_frame, is_blind
 from hushmean.metrics.turnout import Count, add_counts, check_arms, mark_turnout
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.estimate import Caution, Distribution, Estimate
@@ -139,10 +140,22 @@ def _start(spec: StudySpec, usable: Sequence[_Weighted], level: float) -> Readin
         choices = Choices.join([part for part in parts if part], [weight for _, weight in usable])
         return start_reading(spec, [], choices, level)
     batches = [Batch(gather_projections(each.study, each.tallies)[0], weight) for each, weight in usable]
-    fitting = [each for each, _ in usable if each.study.spec.ranges == spec.ranges]
-    frame = find_fullest(fitting or [Answers(ask_first(spec), {})])
+    answers = [each for each, _ in usable]
+    frame = choose_frame(spec, answers)
     mixture = Mixture(gather_projections(frame.study, frame.tallies)[0], batches)
-    return start_reading(spec, [mixture], None, level)
+    reading = start_reading(spec, [mixture], None, level)
+    if spec.kind == "mean" and is_blind(spec, answers):
+        return replace(
+            reading, fit_mean=lambda index, shares: _assume_nothing(reading.fit_mean(index, shares))
+        )
+    return reading
+
+
+def _assume_nothing(fit: Fit) -> Fit:
+    """With no scale to go by, the posterior's interval would be its prior's."""
+    assert fit.capping is not None
+    (low, high), band = fit.capping.limits, fit.band
+    return Fit(band.widened(band.value - low, high - band.value), replace(fit.capping, measured=None))
 
 
 def _warn_of_changes(spec: StudySpec, usable: Sequence[_Weighted], left_out: int) -> list[Caution]:
