@@ -62,11 +62,10 @@ class Wary:
         return float(np.clip(place, *self._curves.bounds))
 
     def sample_quantiles(self, probabilities: Floats) -> Floats:
-        """Half of them are moved, and bounce off the bounds so as not to pile up there."""
-        low, high = self._curves.bounds
-        order = (np.arange(len(probabilities)) + 0.5) * 0.5698402910 % 1
-        shifts = np.where(order < 0.5, logit((2 * order).clip(0.01, 0.99)), 0) * self._curves.spread / 2
-        places = self._curves.sample_quantiles(probabilities) + shifts
+        """Each is moved, unless it is in a pile on a bound. They bounce off the bounds, to make no pile."""
+        (low, high), places = self._curves.bounds, self._curves.sample_quantiles(probabilities)
+        shifts = logit((np.arange(len(places)) + 0.5) * 0.5698402910 % 1) * self._curves.spread / 4
+        places = places + shifts * ((low < places) & (places < high))
         bounced: Floats = high - np.abs(high - low - np.abs(places - low))
         return bounced.clip(low, high)
 

@@ -68,7 +68,7 @@ def assemble(
         shown = [
             each for each in list_periods(revisions, now) if first <= each.result.cell <= (until or date.max)
         ]
-        fields, cautions = _describe_periods(spec, shown, now, level)
+        fields, cautions = _describe_periods(spec, definition, shown, now, level)
     total = add_counts(period.result.total for period in shown)
     if fields.get("estimates"):
         cautions += list_blind_spots(definition)
@@ -97,7 +97,7 @@ def _describe_once(
 
 
 def _describe_periods(
-    spec: StudySpec, periods: Sequence[Period], now: datetime, level: float
+    spec: StudySpec, definition: Definition, periods: Sequence[Period], now: datetime, level: float
 ) -> tuple[dict[str, Any], list[Caution]]:
     provisional = {period.number for period in periods if period.provisional}
     estimates: list[Estimate] = []
@@ -112,7 +112,10 @@ def _describe_periods(
     cautions = review_periods(spec, periods, now)
     if estimates and (filling := warn_provisional(counts)):
         cautions.insert(0, filling)
-    if names := [f"period {run[0].number}" for run in runs[1:]]:
+    breaks = [run[0].number for run in runs[1:]]
+    if runs and (runs[-1][-1].definition, runs[-1][-1].result.kind) != (definition, spec.kind):
+        breaks.append(runs[-1][-1].number + 1)  # What it measures now has no figure yet.
+    if names := [f"period {number}" for number in breaks]:
         message = f"The metric was redefined from {names[-1]}. No change or slope reaches back past that."
         cautions.append(Caution(code="redefined", message=message, names=names))
     fields = {"estimates": estimates, "slopes": slopes, "periods": counts, "distribution": distribution}
