@@ -1,7 +1,6 @@
-"""The README's, the tutorial's and the recipes' commands and code, run as written and in order."""
+"""The manual's commands and code, run as written and in order."""
 
 import re
-import sys
 from pathlib import Path
 
 import pytest
@@ -9,49 +8,49 @@ import pytest
 # All use the default port.
 pytestmark = pytest.mark.xdist_group("manual")
 
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    "tutorial.md": '"started":1500',
+    "recipes/feature-use.md": "uses-search",
+    "recipes/sessions.md": "weekly-sessions",
+    "recipes/revenue.md": "revenue",
+    "recipes/load-time.md": "load-time",
+    "recipes/funnel.md": "shop",
+    "recipes/retention.md": "new-users",
+    "recipes/ab-test.md": "checkout",
+    "recipes/checking-events.md": "Did you mean 'purchase'?",
+    "recipes/your-export.md": "truth",
+    "choosing.md": "users",
+    "sdk.md": "",
+    "studies.md": "sleep: closed",
+}
+"""In the order in which they run, in the tutorial's folder and on its server, with something that each prints."""
+
 
 def as_script(page):
-    """Shell blocks run. A Python block is saved under the name in its first line, or else runs."""
+    """Shell blocks run. Another block is saved, or added to, as its first line says. Python otherwise runs."""
     steps = []
-    for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.M | re.S):
+    for language, code in re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S):
         if language == "sh":
             steps.append(re.sub(r"^make test\b.*", "", code, flags=re.M))  # .ci/run runs that itself.
-        else:
-            name = re.match(r"# (\w+\.py)\n", code)
-            steps.append(f"{f'cat > {name[1]}' if name else 'python'} <<'END'\n{code}END")
+        elif name := re.match(r"# (Add to )?(\w+\.(?:py|toml))\n", code):
+            steps.append(f"cat {'>>' if name[1] else '>'} {name[2]} <<'END'\n{code}END")
+        elif language == "python":
+            steps.append(f"python <<'END'\n{code}END")
     return "\n".join(steps)
 
 
 def test_readme(clone, shell):
     output = shell(as_script(clone / "README.md"), clone)
-    assert "never saw, is 7.09" in output and "sleep: locating" in output
+    assert "never saw, is 7.09" in output and "uses-export" in output
 
 
-def test_tutorial(clone, shell):
-    output = shell(as_script(clone / "docs" / "tutorial.md"))
-    assert '"estimates":[{"name":"value"' in output and "sleep: closed" in output
+def test_every_page_with_commands_is_run():
+    pages = {str(page.relative_to(ROOT / "docs")) for page in ROOT.glob("docs/**/*.md") if as_script(page)}
+    assert pages == PAGES.keys()
 
 
-RECIPES = {
-    "average": "20 trials of 4,037 users",
-    "trend": "slope",
-    "percentiles": "p90",
-    "shares": "other",
-    "ab-test": "difference[new]",
-    "many-metrics": "uses-voice",
-}
-
-
-def test_every_recipe_is_listed(clone):
-    assert {page.stem for page in (clone / "docs" / "recipes").iterdir()} == RECIPES.keys()
-
-
-@pytest.mark.parametrize(("recipe", "expected"), RECIPES.items())
-def test_recipe(clone, shell, recipe, expected):
-    """A recipe starts where the tutorial's first step ends: installed, with a server running."""
-    setup = (
-        f"export PATH={Path(sys.executable).parent}:$PATH\nhushmean serve &\n"
-        "curl --silent --retry 30 --retry-connrefused --retry-delay 1 http://127.0.0.1:8000/readyz\n"
-    )
-    script = as_script(clone / "docs" / "recipes" / f"{recipe}.md")
-    assert expected in shell(f"{setup}{script}\nkill $!\nwait $! || true", clone)
+def test_the_pages_work_one_after_another(clone, shell):
+    script = "".join(f"echo @@{page}\n{as_script(clone / 'docs' / page)}\n" for page in PAGES)
+    outputs = dict(part.split("\n", 1) for part in shell(script).split("@@")[1:])
+    assert [page for page, expected in PAGES.items() if expected not in outputs[page]] == []
