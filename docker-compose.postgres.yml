@@ -7,7 +7,8 @@ x-replica: &replica
     HUSHMEAN_ADMIN_TOKEN: ${HUSHMEAN_ADMIN_TOKEN:?set HUSHMEAN_ADMIN_TOKEN, which the replicas share}
     HUSHMEAN_RATE_LIMIT: ${HUSHMEAN_RATE_LIMIT:-}
     HUSHMEAN_ALLOWED_ORIGINS: ${HUSHMEAN_ALLOWED_ORIGINS:-}
-    HUSHMEAN_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
+    # This file's own network alone. Before Docker 28, a neighbour can reach a port published on loopback.
+    HUSHMEAN_TRUSTED_PROXIES: ${HUSHMEAN_SUBNET:-172.29.83.0/28}
   networks:
     default:
       aliases: [replicas]  # The name that the proxy looks up.
@@ -51,6 +52,12 @@ services:
       - replica1
       - replica2
     restart: unless-stopped
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${HUSHMEAN_SUBNET:-172.29.83.0/28}
 
 volumes:
   postgres:

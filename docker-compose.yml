@@ -8,12 +8,18 @@ services:
       HUSHMEAN_ADMIN_TOKEN: ${HUSHMEAN_ADMIN_TOKEN:-}
       HUSHMEAN_RATE_LIMIT: ${HUSHMEAN_RATE_LIMIT:-}
       HUSHMEAN_ALLOWED_ORIGINS: ${HUSHMEAN_ALLOWED_ORIGINS:-}
-      # Only this machine can reach the port, so whatever connects is the proxy.
-      HUSHMEAN_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
+      # This file's own network alone. Before Docker 28, a neighbour can reach a port published on loopback.
+      HUSHMEAN_TRUSTED_PROXIES: ${HUSHMEAN_SUBNET:-172.29.83.0/28}
     volumes:
       - data:/data
     restart: unless-stopped
     stop_grace_period: 30s
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${HUSHMEAN_SUBNET:-172.29.83.0/28}
 
 volumes:
   data:

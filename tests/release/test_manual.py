@@ -24,11 +24,11 @@ PAGES = {
     "sdk.md": "",
     "studies.md": "sleep: closed",
 }
-"""In the order in which they run, in the tutorial's folder and on its server, with something that each prints."""
+"""In order, each with something that it prints. All use the tutorial's folder and server."""
 
 
 def as_script(page):
-    """Shell blocks run. Another block is saved, or added to, as its first line says. Python otherwise runs."""
+    """A block runs, unless its first line names a file to save it as, or to add it to."""
     steps = []
     for language, code in re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text(), re.M | re.S):
         if language == "sh":

@@ -1,6 +1,7 @@
 """The manual's nginx snippets and deploy/nginx.conf, with only their addresses and folders moved."""
 
 import re
+import resource
 import shutil
 import socket
 import ssl
@@ -41,9 +42,9 @@ def start_nginx(folder):
     nginx = require(shutil.which("nginx") or shutil.which("/usr/sbin/nginx"), "nginx")
     with ExitStack() as stack:
 
-        def start(configuration, port):
+        def start(configuration, port, *launcher):
             (folder / "nginx.conf").write_text(configuration)
-            command = [nginx, "-c", folder / "nginx.conf", "-g", f"daemon off; pid {folder}/pid;"]
+            command = [*launcher, nginx, "-c", folder / "nginx.conf", "-g", f"daemon off; pid {folder}/pid;"]
             process = stack.enter_context(subprocess.Popen(command))
             stack.callback(process.terminate)
             wait_until(lambda: process.poll() is not None or is_listening(port))
@@ -201,3 +202,23 @@ def test_the_compose_proxy_follows_recreated_replicas(start_nginx, launch_proces
         second.kill()
         addresses[:] = ["127.0.0.4"]
         wait_until(lambda: report() == 200)
+
+
+def test_the_compose_proxy_outgrows_dockers_limit_on_open_files(api, start_nginx):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    front, text = free_port(), (ROOT / "deploy/nginx.conf").read_text()
+    text = text.replace("replicas:8000", api.url.removeprefix("http://"))
+    start_nginx(text.replace("listen 8000", f"listen 127.0.0.1:{front}"), front, "prlimit", "--nofile=1024:")
+    with ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, (soft, hard))
+        for _ in range(1500):
+            stack.enter_context(socket.create_connection(("127.0.0.1", front), 10)).send(b"GET")
+        assert httpx.get(f"http://127.0.0.1:{front}/readyz", trust_env=False, timeout=20).status_code == 200
+
+
+@pytest.mark.parametrize("name", ["docker-compose.yml", "docker-compose.postgres.yml"])
+def test_compose_trusts_no_proxy_outside_its_own_network(name):
+    text = (ROOT / name).read_text()
+    [subnet] = re.findall(r"- subnet: (.*)", text)
+    assert re.findall(r"HUSHMEAN_TRUSTED_PROXIES: (.*)", text) == [subnet]
