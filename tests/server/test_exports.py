@@ -77,13 +77,18 @@ def test_from_and_to_keep_whole_periods_with_their_numbers(fallen):
     assert wide.estimates[0].ci_low < narrow.estimates[0].ci_low
 
 
-def test_a_cell_is_read_again_only_when_it_has_changed(fallen, start_thread, monkeypatch):
+def test_a_cell_is_read_again_only_when_it_has_changed(fallen, start_thread, clock, monkeypatch):
+    wait_until(lambda: fallen.sql("SELECT count(result) FROM cells") == [(2,)])  # Before anyone asked.
     document, read_cell, read = fallen.estimate("m"), results.read_cell, []
     monkeypatch.setattr(results, "read_cell", lambda *given: read.append(given[0].cell) or read_cell(*given))
     other = start_thread(fallen.database_url)
     assert (other.estimate("m"), read) == (document, [])
     fill(fallen, "2030-01-07", [1])
     assert (other.estimate("m")["periods"][1]["reports"], read) == (201, [date(2030, 1, 7)])
+    clock.skip(weeks=9)
+    fallen.ask(max(fallen.cells())).raise_for_status()
+    wait_until(lambda: fallen.sql(f"SELECT count(*) FROM cells WHERE stamp = '{results.FINAL}'") == [(3,)])
+    assert len(read) == 1
 
 
 def test_csv_is_the_commands(fallen, hushmean):

@@ -33,8 +33,7 @@ class Closer:
     def _run(self) -> None:
         try:
             self._close_overdue()
-            if self._has_unread:
-                self._read_closed()
+            self._read_ahead()
         except ProblemError:
             pass  # Logged where it happened, and the next sweep tries again.
         except Exception:
@@ -53,9 +52,10 @@ class Closer:
         if overdue:
             self._rounds.finish_purges()
 
-    def _read_closed(self) -> None:
+    def _read_ahead(self) -> None:
         with self._database.read() as connection:
-            unread = cells.list_unread(connection, FINAL)
+            unread = cells.list_unread(connection, FINAL) if self._has_unread else []
+            unread += cells.list_passed(connection)
         for cell in unread:
             if self._is_stopping:
                 return

@@ -20,20 +20,28 @@ FINAL = f"{RESULT_VERSION}"
 def stamp_cells(connection: Connection, rows: Sequence[CellRow]) -> dict[CellRow, str]:
     """A cell's stamp changes whenever its result would."""
     heard = cell_results.count_heard(connection, [row for row in rows if row.closes_at is not None])
-    return {row: f"{FINAL} {row.chance} {heard[row.id]}" if row.id in heard else FINAL for row in rows}
+    return {row: _stamp(row, heard[row.id]) if row.id in heard else FINAL for row in rows}
+
+
+def _stamp(row: CellRow, heard: int) -> str:
+    return f"{FINAL} {row.chance} {heard}"
 
 
 def read_results(database: Database, rows: Sequence[CellRow], level: float = KEPT_LEVEL) -> list[CellResult]:
     """Each is read after it is stamped, so a stamp never claims more than its result holds."""
     with database.read() as connection:
         stamps = stamp_cells(connection, rows)
-        kept = cell_results.load(connection, rows) if level == KEPT_LEVEL else {}
     if level != KEPT_LEVEL:
         return [_recall(database, row, stamp, level) for row, stamp in stamps.items()]
+    with database.read() as connection:
+        kept = cell_results.load(connection, rows)
+        missing = [row for row, stamp in stamps.items() if (row.id, stamp) not in kept]
+        heard = cell_results.count_heard(connection, missing)
     fresh = {
-        (row.id, stamp): _read(database, row, level).model_dump_json(exclude_defaults=True)
-        for row, stamp in stamps.items()
-        if (row.id, stamp) not in kept
+        # A cell that heard nothing more before it closed needs only a new stamp.
+        (row.id, stamps[row]): kept.get((row.id, _stamp(row, heard[row.id])))
+        or _read(database, row, level).model_dump_json(exclude_defaults=True)
+        for row in missing
     }
     if fresh:
         with suppress(ProblemError), database.write() as connection:  # A full disk must not stop a read.

@@ -1,7 +1,7 @@
 """Cells' stored results, and the counts that tell when one is out of date."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import sqlalchemy as sa
 from sqlalchemy import Connection
@@ -14,14 +14,14 @@ _column = cells.c
 _AT_ONCE = 500
 
 
-def count_heard(connection: Connection, rows: Collection[CellRow]) -> dict[int, int]:
+def count_heard(connection: Connection, rows: Sequence[CellRow]) -> dict[int, int]:
     """Each cell's starts and reports together, by its id. They only grow, so this tells if it has changed."""
-    if not rows:
-        return {}
-    counted = tables.tallies.c
+    counted, heard = tables.tallies.c, {row.id: 0 for row in rows}
     query = sa.select(counted.study_id, sa.func.sum(counted.reports)).group_by(counted.study_id)
-    found = connection.execute(query.where(counted.study_id.in_([row.key for row in rows])))
-    return {row.id: 0 for row in rows} | {-key: int(count) for key, count in found}
+    for some in _split(rows):
+        found = connection.execute(query.where(counted.study_id.in_([row.key for row in some])))
+        heard |= {-key: int(count) for key, count in found}
+    return heard
 
 
 def count_by_metric(connection: Connection) -> dict[int, int]:
@@ -37,8 +37,8 @@ def count_by_metric(connection: Connection) -> dict[int, int]:
 def load(connection: Connection, rows: Sequence[CellRow]) -> dict[tuple[int, str], str]:
     """By each cell's id and its result's stamp."""
     found: dict[tuple[int, str], str] = {}
-    for start in range(0, len(rows), _AT_ONCE):
-        ids = [row.id for row in rows[start : start + _AT_ONCE]]
+    for some in _split(rows):
+        ids = [row.id for row in some]
         query = sa.select(_column.id, _column.stamp, _column.result).where(_column.id.in_(ids))
         found |= {(key, stamp): result for key, stamp, result in connection.execute(query)}
     return found
@@ -49,3 +49,7 @@ def keep(connection: Connection, results: Mapping[tuple[int, str], str]) -> None
     statement = cells.update().where(_column.id == sa.bindparam("key"), _column.spec != "")
     rows = [{"key": key, "stamp": stamp, "result": text} for (key, stamp), text in sorted(results.items())]
     connection.execute(statement, rows)
+
+
+def _split(rows: Sequence[CellRow]) -> Iterator[Sequence[CellRow]]:
+    return (rows[start : start + _AT_ONCE] for start in range(0, len(rows), _AT_ONCE))

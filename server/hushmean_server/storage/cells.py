@@ -118,6 +118,16 @@ def list_unread(connection: Connection, stamp: str) -> list[CellRow]:
     return [CellRow(*row) for row in connection.execute(query.where(_column.stamp.is_distinct_from(stamp)))]
 
 
+def list_passed(connection: Connection) -> list[CellRow]:
+    """Open cells that were never read, though devices have gone on to answer a later one."""
+    later = cells.alias()
+    is_passed = sa.exists().where(
+        later.c.study_id == _column.study_id, later.c.day > _column.day, questions.c.cell_id == later.c.id
+    )
+    query = _ROWS.where(_column.closes_at > 0, _column.stamp.is_(None), is_passed)
+    return [CellRow(*row) for row in connection.execute(query)]
+
+
 def list_overdue(connection: Connection, now: datetime) -> list[tuple[str, CellRow]]:
     """Each with its metric's name."""
     query = _ROWS.add_columns(tables.studies.c.name).where(
