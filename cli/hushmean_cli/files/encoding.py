@@ -59,7 +59,7 @@ def choose_encoding(
             _check_shifts_end_with_their_line(stream, known)
         return known
     if len(_CONTROL_BYTES.findall(start)) > 2 + len(start) // 50:
-        raise InputError("not a format that can be read: use CSV, TSV, JSON Lines, Parquet or xlsx")
+        raise InputError("not a format that can be read: use CSV, TSV, JSON, Parquet or xlsx")
     if _decodes(stream, "utf-8"):
         return "utf-8"
     bad_row, good_row = _rows_against_and_for_utf8(stream)

@@ -33,9 +33,9 @@ def list_objects(text: TextIO, user: str, notes: list[str]) -> Iterator[tuple[in
     start, results, has_more = _peek(text), 0, False
     stream = _Stream(text) if _ARRAY.match(start) or _INDENTED.match(start) else None
     for row, pairs in stream.list_values() if stream else _list_lines(text):
-        if (page := _read_page(row, pairs, user)) is not None:
+        if "results" in (fields := dict(pairs)) and (page := _read_page(fields, pairs, user)) is not None:
             yield from enumerate(page, results + 1)
-            results, has_more = results + len(page), any(dict(pairs).get(key) for key in ("next", "hasMore"))
+            results, has_more = results + len(page), any(fields.get(key) for key in ("next", "hasMore"))
         elif stream and not stream.is_in_array:
             # Were an object free to span lines, one that is left open could swallow the next.
             raise _not_an_object(row, "it is not on one line or in an array", f"{_ONE_A_LINE}, as jq -c does")
@@ -51,9 +51,8 @@ def _peek(text: TextIO) -> str:
     return start
 
 
-def _read_page(row: int, pairs: Pairs, user: str) -> list[Pairs] | None:
+def _read_page(fields: dict[str, object], pairs: Pairs, user: str) -> list[Pairs] | None:
     """The rows under `results`, which are objects, or lists that `columns` names. None for a user's row."""
-    fields = dict(pairs)
     results, columns = fields.get("results"), fields.get("columns")
     if not isinstance(results, list) or find_value(user, pairs) is not ABSENT:
         return None

@@ -30,7 +30,7 @@ def add_values(
     batch: Batch, name: str, values: Sequence[object], wanted: Wanted, exact_below: float = DOUBLE_LIMIT
 ) -> None:
     if name == USUAL_EVENTS:  # Nobody named this column, so nothing in it is an error.
-        values = [value if type(value) is str else None for value in values]
+        values = [value if type(value) is str else "" for value in values]
     if name in wanted.texts:
         batch.texts[name] = _text_cells(values, batch.rows, name, exact_below)
     if name in wanted.numbers:
