@@ -31,10 +31,9 @@ VALUES = {
 }
 TIMES = [
     {"period": "day"},
-    {"period": "week"},
     {"period": "day", "window": "0s"},
     {"period": "day", "window": "2d"},
-    {"period": "day", "window": "visit"},
+    {"period": "week", "window": "visit"},
     {"window": "30m"},
     {"window": "visit"},
 ]
