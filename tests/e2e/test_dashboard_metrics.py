@@ -1,5 +1,7 @@
 """Metrics in a real browser: from `apply`, through tracked events, to each kind of chart."""
 
+import json
+import shutil
 import tomllib
 from contextlib import ExitStack
 
@@ -22,6 +24,8 @@ from tests.support.dashboard import (
     visit,
 )
 from tests.support.servers import TOKEN
+from tests.web.browsing import BLANK, serve_folder
+from tests.web.building import build
 
 pytestmark = pytest.mark.slow
 
@@ -151,6 +155,25 @@ def test_dates_and_a_group_choose_what_is_drawn_and_stay_in_the_address(page, ap
     expect(page.locator("#answer")).to_contain_text("No “load” event has been heard in these dates")
 
 
+def test_a_figure_is_never_shown_under_a_later_definition(page, api, clock):
+    api.apply({"m": PROMPT})
+    fill_cell(api, MONDAYS[0], np.full(300, 50))
+    clock.skip(days=7)
+    visit(page, api, "metrics/m")
+    expect(page.locator("#answer")).to_contain_text("the average “load” value was")
+    api.apply({"m": PROMPT | {"start": "paint"}})
+    expect(page.locator("main")).to_contain_text("Each user's value is the last “paint” value")
+    expect(page.locator("#answer")).to_have_text("No week has settled since the metric was redefined.")
+    fill_cell(api, MONDAYS[1], np.full(300, 150))
+    clock.skip(days=7)
+    expect(page.locator("#answer")).to_contain_text("the average “paint” value was")
+    assert [page.locator(f"#plot {part}").count() for part in ("circle", ".superseded", ".trace")] == [
+        2,
+        1,
+        0,
+    ]
+
+
 def test_active_users_are_scaled_by_the_chance_of_being_drawn(page, api):
     api.apply({"m": WEEKLY}, {"reports": 1})
     chance = api.cells()[MONDAYS[0]] / 1e6
@@ -200,6 +223,24 @@ def test_each_shape_fits_a_phone_and_its_snippet_tracks_it(page, api, clock, tmp
             with scope["client"] as client:
                 assert name in client.preview().metrics
                 client.opt_out()
+
+
+def test_the_javascript_snippet_starts_a_metric(page, browser, api, tmp_path, hushmean):
+    (file := tmp_path / "hushmean.toml").write_text(FILE)
+    hushmean("apply", file, "--server", api.url, "--token", TOKEN)
+    (tmp_path / "hushmean.json").write_text(hushmean("generate", file, "--format", "json"))
+    shutil.copy(build(tmp_path / "package") / "dist" / "index.js", tmp_path / "sdk.js")
+    imports = json.dumps({"imports": {"hushmean": "/sdk.js"}})
+    (tmp_path / "index.html").write_text(f'{BLANK}<script type="importmap">{imports}</script>')
+    visit(page, api, "metrics/checkout")
+    page.get_by_role("button", name="JavaScript").click()
+    (tmp_path / "app.js").write_text(page.locator("pre").inner_text() + "export { client };")
+    with serve_folder(tmp_path) as site, browser.new_context() as device:
+        app = device.new_page()
+        app.clock.set_fixed_time("2030-01-01T00:00:00Z")
+        app.goto(site)
+        app.evaluate("async () => (await import('/app.js')).client.syncAll()")
+        expect(page.get_by_role("row", name="old")).to_contain_text("old10")
 
 
 def test_the_page_on_privacy_needs_no_token(page, api):

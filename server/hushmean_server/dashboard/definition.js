@@ -1,7 +1,9 @@
 // A metric's definition, in words.
 
+import { exact } from "./numbers.js";
 import { quoted } from "./words.js";
 
+const CERTAIN = 1_000_000;
 const UNITS = [["day", 86_400], ["hour", 3600], ["minute", 60], ["second", 1]];
 
 const VALUES = {
@@ -13,7 +15,7 @@ const VALUES = {
   last: (event) => `the last ${event} value`,
 };
 
-export function describeLength(seconds) {
+function describeLength(seconds) {
   const [unit, size] = UNITS.find(([, each]) => seconds % each === 0);
   return (seconds / size).toLocaleString("en", { style: "unit", unit, unitDisplay: "long" });
 }
@@ -41,4 +43,13 @@ export function describeDue({ window, span }) {
   if (window == null) return `once the ${span} is over`;
   if (window === "visit") return "as its visit ends";
   return window ? `${describeLength(window)} after its start` : "as soon as it starts";
+}
+
+/** Of a device's being drawn for the metric now. */
+export const chanceOf = ({ metric: { cells } }) => (cells.at(-1)?.chance ?? 0) / CERTAIN;
+
+export function describeChance(study) {
+  const chance = chanceOf(study);
+  if (!chance) return "No device is being drawn for it";
+  return chance === 1 ? "Every device takes part" : `The budget lets ${exact(+(100 * chance).toPrecision(2))}% of devices take part, drawn at random`;
 }

@@ -6,19 +6,18 @@ import { call, downloadCsv, studyPath, withDefinition } from "./api.js";
 import { graveCautions, otherCautions } from "./cautions.js";
 import { distributionChart } from "./charts/distribution.js";
 import { describeValue } from "./definition.js";
+import { describeBounds, describeStudy, details } from "./details.js";
 import { el, fill, fold, named, note, onResize, options, warning } from "./dom.js";
 import { allFigures, footnote } from "./figures.js";
 import { chosenGroup, datePicker, estimatePath, hasDates } from "./filters.js";
-import { headline } from "./headline.js";
 import { kindOf } from "./kinds.js";
 import { periodNoun, periodTitle } from "./periods.js";
-import { describeBounds, describeStudy, details, waiting } from "./progress.js";
 import { snippets } from "./snippets.js";
 import { countReports, describeHeard, silentRange } from "./turnout.js";
 import { makeView } from "./view.js";
+import { waiting } from "./waiting.js";
 import { capital, describeState, explainEpsilon, strength } from "./words.js";
 
-const SCALED = "This is scaled up from the devices drawn for this metric, so another metric's count of the same users can differ a little.";
 const REFRESH_MS = 2000;
 /** A long history takes the server a while to read, and an open page must not keep it busy. */
 const REST_PER_LOAD = 10;
@@ -50,7 +49,7 @@ function adminButtons(name, getState, refresh, problem) {
   };
 }
 
-export async function studyPage({ show, signal, admin, guest, signOut }, name) {
+export async function studyPage({ show, signal, admin, guest, signOut, route }, name) {
   let data = await load(studyPath(name));
   let turns = 0;
   const { spec } = data[0];
@@ -80,14 +79,6 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
   const breakdown = fold(capital(`${periodNoun(spec)} by ${periodNoun(spec)}`), rows);
   breakdown.open = !spec.metric;
 
-  function drawUsers(view, width) {
-    const track = tracks[picked.track];
-    const counted = { ...view, group: track && !track.isDifference ? track.group : null };
-    const brief = view.result.started > 0 && active.brief(counted);
-    const scaled = view.result.active > view.result.started;
-    fill(users, brief && [el("h2", {}, "Active users"), headline(brief), el("div", { class: "picture" }, active.chart(counted, { width, height: 200 })), scaled && note(SCALED)]);
-  }
-
   function draw() {
     if (!plot.isConnected) return;
     const view = makeView(...data, picked);
@@ -111,19 +102,23 @@ export async function studyPage({ show, signal, admin, guest, signOut }, name) {
     fill(footnotes, silentRange(view, stated), stated.map((each) => footnote(view, each)));
     fill(alarms, graveCautions(view));
     fill(warnings, otherCautions(view));
-    drawUsers(view, room.width);
+    const track = tracks[picked.track];
+    fill(users, active.section({ ...view, group: track && !track.isDifference ? track.group : null }, room));
     fill(rows, !breakdown.hidden && breakdown.open && answer.breakdown(view));
     fill(figures, everything.open && allFigures(view));
     const fitted = view.distributions.find((each) => !spec.columns || each.name === view.name);
     spread.hidden = !isAnswered || !fitted || answer.chartsSpread(view);
-    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], room), hasDates(study) ? note(`${periodTitle(spec, view.whole)}, for everyone.`) : (spec.periods > 1 || spec.groups) && note("All reports together.")]);
+    const scope = isAnswered && hasDates(study) ? `${periodTitle(spec, view.whole)}, for everyone.` : (spec.periods > 1 || spec.groups) && "All reports together.";
+    fill(curve, !spread.hidden && [distributionChart(view, fitted, [], room), scope && note(scope)]);
   }
 
   async function refresh() {
     const turn = ++turns;
     const latest = await load(studyPath(name), data);
     // A slow poll must not undo what a button or a choice of dates has just done.
-    if (latest === data || turn !== turns) return;
+    if (latest === data || turn !== turns || signal.aborted) return;
+    // A metric that was applied anew can need other controls.
+    if (JSON.stringify(latest[0].spec) !== JSON.stringify(spec)) return route();
     data = latest;
     draw();
   }

@@ -1,6 +1,7 @@
 // The head of the overview: active users, for each of the commonest start events.
 
 import active from "../answers/active.js";
+import { chanceOf } from "../definition.js";
 import { el, fill, note, onResize } from "../dom.js";
 import { chosenGroup, hasDates } from "../filters.js";
 import { headline } from "../headline.js";
@@ -21,8 +22,7 @@ function sortByStart(metrics) {
 
 /** The one with the longest history, since older apps are silent on a new metric. Then the one that draws the most. */
 async function loadBest(same) {
-  const chance = (study) => study.metric.cells.at(-1)?.chance ?? 0;
-  const views = await Promise.all(same.toSorted((a, b) => chance(b) - chance(a)).slice(0, MOST_TRIED).map(loadView));
+  const views = await Promise.all(same.toSorted((a, b) => chanceOf(b) - chanceOf(a)).slice(0, MOST_TRIED).map(loadView));
   const history = ({ result }) => result.periods.filter((each) => each.started > 0).length;
   return views.sort((a, b) => history(b) - history(a))[0];
 }
@@ -54,7 +54,7 @@ export function makeActiveTile(studies, signal) {
       for (const each of shown) each.button = el("button", { onclick: () => pick(each.view.spec.name) }, headline(each.brief));
       const alone = shown.length === 1 && el("div", {}, headline(shown[0].brief));
       fill(counts, alone || (shown.length ? shown.map(({ button }) => button) : note("Nobody was counted in these dates and this group.")));
-      shown[focused]?.button.focus();
+      shown[focused]?.button.focus({ preventScroll: true });
     } catch (error) {
       shown = [];
       fill(counts, el("small", { class: "error" }, error.message));

@@ -1,16 +1,17 @@
 // One metric or study on the overview: its latest figure, over a small chart.
 
 import { answerFor } from "../answers.js";
-import { call } from "../api.js";
+import { call, studyPath, withDefinition } from "../api.js";
 import { cautionTag } from "../cautions.js";
+import { describeStudy } from "../details.js";
 import { el, fill, named, note, onResize } from "../dom.js";
 import { chosenGroup, estimatePath, keepFilters } from "../filters.js";
 import { headline } from "../headline.js";
 import { count } from "../numbers.js";
 import { periodTitle } from "../periods.js";
-import { briefWait, describeStudy } from "../progress.js";
 import { briefTurnout, turnoutOf } from "../turnout.js";
 import { makeView } from "../view.js";
+import { briefWait } from "../waiting.js";
 import { describeState } from "../words.js";
 
 const MOST_ARMS = 4;
@@ -22,7 +23,9 @@ const pending = new Map();
 export const listGroups = ({ spec }) => (spec.metric && !spec.baseline && spec.groups) || [];
 
 /** The study's view under the chosen dates and group. */
-export async function loadView(study) {
+export async function loadView(listed) {
+  // A study's spec never changes, but a metric's may have since the page was opened.
+  const study = listed.metric ? withDefinition(await call("GET", studyPath(listed.name))) : listed;
   const path = estimatePath(study);
   if (!pending.has(path)) pending.set(path, call("GET", path).finally(() => pending.delete(path)));
   const result = await pending.get(path);
@@ -49,10 +52,10 @@ export function makeTile(study, signal) {
 
   function draw() {
     if (!view || !picture.clientWidth) return;
-    const [answer, isAnswered] = [answerFor(spec), view.overall.length > 0];
+    const [answer, isAnswered] = [answerFor(view.spec), view.overall.length > 0];
     const brief = isAnswered ? answer.brief(view) : briefWait(view);
     const period = view.periods.get(brief.period);
-    fill(lead, headline({ ...brief, when: period ? periodTitle(spec, period) : isAnswered && spec.metric?.once && "All time" }));
+    fill(lead, headline({ ...brief, when: period ? periodTitle(view.spec, period) : isAnswered && view.spec.metric?.once && "All time" }));
     fill(picture, isAnswered ? answer.picture(view, { width: picture.clientWidth, isTile: true }) : brief.hint && note(brief.hint));
     fill(foot, [
       el("small", {}, describeFoot(view, spec.metric && period ? period : view.result)),
