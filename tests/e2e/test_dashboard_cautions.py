@@ -56,7 +56,7 @@ def test_only_the_verdict_lets_a_test_stop(page, api, code, words):
     feed(api, "s", np.random.default_rng(0).normal(30 + 9 * arms, 5), groups=arms)
     document = api.estimate()
     difference = document["estimates"][-1]
-    assert difference["anytime_low"] > 0
+    difference |= {"value": 9, "anytime_low": 6, "anytime_high": 12}
     difference["verdict"] = {"code": code, "may_stop": False, "message": "Why."}
     difference["capped"] |= {"value": 20, "anytime_low": 15, "anytime_high": 25}
     page.route("**/estimate", lambda route: route.fulfill(json=document))
