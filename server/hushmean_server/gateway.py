@@ -4,6 +4,7 @@ Polls and reports are nearly all of the traffic, so they are answered here, with
 """
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from fastapi import FastAPI
@@ -31,6 +32,7 @@ _PROXY_SECONDS = 2
 _CACHE_BRIEFLY = (b"cache-control", b"max-age=0, s-maxage=1")
 _DO_NOT_CACHE = (b"cache-control", b"no-cache")
 _UNLIMITED_PATHS = {"/healthz", "/readyz"}
+_LONGEST_KEPT_PATH = 100
 _REQUEST_BYTES = 16_384
 _PARSED_REPORT_BYTES = 400
 _ACCEPTED_JSON = b'{"status":"accepted"}'
@@ -104,8 +106,8 @@ class Gateway:
             return await self._take_batch(route, body, send, claim)
         if route:
             return await self._show(route, scope, send)
-        if (match := _DEVICE_PATH.fullmatch(scope["path"])) and match.lastgroup != "name":
-            allowed = ", ".join(_POSTING if match["batch"] else _READING)
+        if (other := _parse_route(scope["path"])) and (other.batch or other.cell or not other.name):
+            allowed = ", ".join(other.methods)
             raise ProblemError(405, f"this route takes {allowed}", {"Allow": allowed})
         # HEAD is GET, whose body uvicorn then leaves out.
         return await self.api(
@@ -146,16 +148,22 @@ class Gateway:
 
 def _find_device_route(scope: Scope) -> _DeviceRoute | None:
     """That a request is for, or that a preflight asks about."""
-    if not (match := _DEVICE_PATH.fullmatch(scope["path"])):
-        return None
-    method, methods = scope["method"], _POSTING if match["batch"] else _READING
+    method, path = scope["method"], scope["path"]
     if method == "OPTIONS":
         method = find_header(scope, b"access-control-request-method").decode("latin-1")
-    return (
-        _DeviceRoute(methods, match["name"] or "", match["batch"], match["cell"])
-        if method in methods
-        else None
+    route = _recall_route(path) if len(path) <= _LONGEST_KEPT_PATH else _parse_route(path)
+    return route if route and method in route.methods else None
+
+
+def _parse_route(path: str) -> _DeviceRoute | None:
+    if not (match := _DEVICE_PATH.fullmatch(path)):
+        return None
+    return _DeviceRoute(
+        _POSTING if match["batch"] else _READING, match["name"] or "", match["batch"], match["cell"]
     )
+
+
+_recall_route = lru_cache(maxsize=1024)(_parse_route)
 
 
 async def _reply(send: Send, status: int, headers: Headers, body: bytes = b"") -> None:

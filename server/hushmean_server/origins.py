@@ -23,10 +23,7 @@ class Origins:
     def __init__(self, allowed: Collection[str]) -> None:
         """With none listed, every origin is allowed."""
         self._allowed = {origin.encode() for origin in allowed}
-
-    @property
-    def sets_vary(self) -> bool:
-        return bool(self._allowed)
+        self.sets_vary = bool(allowed)
 
     def grant(self, scope: Scope) -> Headers:
         if not self._allowed:
