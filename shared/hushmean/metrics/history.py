@@ -66,7 +66,7 @@ def _was_cut_off(spec: StudySpec, history: Sequence[Answers]) -> bool:
     [(low, high)], [(old_low, old_high)] = spec.ranges, find_fullest(history).study.spec.ranges
     if (low, high) == (old_low, old_high):
         return False
-    curves, margin = Curves(history, (old_low, old_high)), (old_high - old_low) / 100
-    return (low != old_low and curves.quantile(_TAIL) < max(low, old_low + margin)) or (
-        high != old_high and curves.quantile(1 - _TAIL) > min(high, old_high - margin)
+    curves = Curves(history, (old_low, old_high))
+    return (low != old_low and curves.quantile(_TAIL) < max(low, old_low + curves.cell)) or (
+        high != old_high and curves.quantile(1 - _TAIL) > min(high, old_high - curves.cell)
     )

@@ -58,11 +58,10 @@ def ask_again(spec: StudySpec, record: CellRecord, earlier: Sequence[CellRecord]
     """A question to replace the cell's latest, if one is needed or is clearly better."""
     if not record.answers or _aim(spec) != _aim(record.answers[-1].study.spec):
         return ask_first(spec, [*earlier, record])
-    own = list_located(record)
+    # What was asked within other bounds says nothing of users beyond them.
+    own = [each for each in list_located(record) if each.study.spec.ranges == spec.ranges]
     if spec.rules.rounds == 1 or count_answered(own) < _count_needed(spec):
         return None
-    # What was asked within other bounds says nothing of those beyond them.
-    own = [each for each in own if each.study.spec.ranges == spec.ranges] or own
     history = recall(spec, earlier)
     if history and contradicts(spec, own, history, expect_users(earlier)):
         history = []
