@@ -152,18 +152,16 @@ def test_heavy_users_who_report_first_add_no_bias(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_later_periods_are_as_accurate_as_a_study_also_after_values_double(kind):
-    metric, users, trials = Played(1, **WIDE, **kind), 2000, 60
-    spec = metric.spec.model_copy(update={"expected_users": users})
-
-    def squared_error(estimates, scale=1):
-        return np.mean([(each.value / scale - truth_of(metric)) ** 2 for each in estimates])
-
-    for scale in (1, 2):
-        for _ in range(2):
-            metric.play(load_times(metric, users, scale))
-        ours = [metric.try_out(load_times(metric, users, scale)) for _ in range(trials)]
-        studies = [
-            run_trial(spec, Population(load_times(metric, users, scale)), metric.source).estimates[0]
-            for _ in range(trials)
-        ]
-        assert squared_error(ours, scale) <= squared_error(studies, scale)
+    users, values = 2000, {"third": [], "doubled": [], "study": []}
+    for seed in range(10):
+        metric = Played(1, seed, **WIDE, **kind)
+        for name, scale in (("third", 1), ("doubled", 2)):
+            for _ in range(2):
+                metric.play(load_times(metric, users, scale))
+            values[name] += [metric.try_out(load_times(metric, users, scale)).value / scale for _ in range(6)]
+        spec = metric.spec.model_copy(update={"expected_users": users})
+        for scale in (1, 2) * 3:
+            document = run_trial(spec, Population(load_times(metric, users, scale)), metric.source)
+            values["study"].append(document.estimates[0].value / scale)
+    third, doubled, study = (np.mean((np.array(each) - truth_of(metric)) ** 2) for each in values.values())
+    assert max(third, doubled) <= study

@@ -51,20 +51,20 @@ class Curves:
         return self.quantile(rank, 0.95) + min(self.cell, other.cell) < other.quantile(other_rank, 0.05)
 
 
-class Wary:
-    """For when those to come may be unlike those who answered: they may lie about a spread further out."""
+class Blurred:
+    """The curves, moved by logistic shifts whose scale is `doubt` times their spread."""
 
-    def __init__(self, curves: Curves) -> None:
-        self._curves, self.cell = curves, curves.cell
+    def __init__(self, curves: Curves, doubt: float) -> None:
+        self._curves, self._scale, self.cell = curves, doubt * curves.spread, curves.cell
 
     def quantile(self, probability: float, belief: float = 0.5) -> float:
-        place = self._curves.quantile(probability, belief) + (2 * probability - 1) * self._curves.spread / 2
+        place = self._curves.quantile(probability, belief) + (4 * probability - 2) * self._scale
         return float(np.clip(place, *self._curves.bounds))
 
     def sample_quantiles(self, probabilities: Floats) -> Floats:
         """Each is moved, unless it is in a pile on a bound. They bounce off the bounds, to make no pile."""
         (low, high), places = self._curves.bounds, self._curves.sample_quantiles(probabilities)
-        shifts = logit((np.arange(len(places)) + 0.5) * 0.5698402910 % 1) * self._curves.spread / 4
+        shifts = logit((np.arange(len(places)) + 0.5) * 0.5698402910 % 1) * self._scale
         places = places + shifts * ((low < places) & (places < high))
         bounced: Floats = high - np.abs(high - low - np.abs(places - low))
         return bounced.clip(low, high)

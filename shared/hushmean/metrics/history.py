@@ -67,6 +67,6 @@ def _was_cut_off(spec: StudySpec, history: Sequence[Answers]) -> bool:
     if (low, high) == (old_low, old_high):
         return False
     curves = Curves(history, (old_low, old_high))
-    return (low != old_low and curves.quantile(_TAIL) < max(low, old_low + curves.cell)) or (
-        high != old_high and curves.quantile(1 - _TAIL) > min(high, old_high - curves.cell)
+    return (low != old_low and curves.quantile(_TAIL) <= max(low, old_low)) or (
+        high != old_high and curves.quantile(1 - _TAIL) >= min(high, old_high)
     )

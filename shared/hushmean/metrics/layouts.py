@@ -1,5 +1,6 @@
 """What a metric asks. It has no round 1: each question is laid out from the reports on earlier ones."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, Belief, cut, lay
 from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.collector import open_study
 from hushmean.methods.questions import list_layouts
-from hushmean.metrics.belief import Curves, Wary
+from hushmean.metrics.belief import Blurred, Curves
 from hushmean.metrics.cells import Answers, CellRecord, count_answered, find_fullest
 from hushmean.metrics.history import (
     HISTORY,
@@ -34,6 +35,8 @@ _PLAIN_DEPTH = 2000
 """The plain layout tells values apart down to about the bounds over this."""
 _WORTH_REPLACING = 0.25
 """The share of reports that a new question must send elsewhere."""
+_DRIFT = 0.25
+"""In spreads of the data: how far a cell's later users may lie from its first."""
 _STILL_TO_COME = 4
 """A cell that is filling is laid out for this many times its reports, unless it has more starts."""
 
@@ -46,7 +49,7 @@ def ask_first(spec: StudySpec, earlier: Sequence[CellRecord] = ()) -> Study:
     if count_answered(history) < _count_needed(spec):
         return _ask(spec, _lay_plain(spec))
     users = max(expect_users(earlier), _FEWEST_REPORTS)
-    return _ask(spec, _lay_out(spec, Curves(history, *spec.ranges), users))
+    return _ask(spec, _lay_out(spec, _believe(spec, history, wary=False), users))
 
 
 def next_review(spec: StudySpec, reviewed: int) -> int | None:
@@ -67,8 +70,7 @@ def ask_again(spec: StudySpec, record: CellRecord, earlier: Sequence[CellRecord]
         history = []
     elif count_answered(history) > count_answered(own):
         return None  # Whole cells say more of who is still to come than this one's first users do.
-    curves = Curves(history + own, *spec.ranges)
-    belief = Wary(curves) if not history and may_drift(spec, own) else curves
+    belief = _believe(spec, history + own, wary=not history and may_drift(spec, own))
     layout = _lay_out(spec, belief, max(_STILL_TO_COME * record.reports, sum(record.starts)))
     [present] = list_layouts(record.answers[-1].study)
     places = np.union1d(_list_edges(present), _list_edges(layout))
@@ -86,7 +88,7 @@ def choose_frame(spec: StudySpec, answers: Sequence[Answers]) -> Answers:
     # answered. The plain layout's know nothing of the data.
     [layout], plain = list_layouts(frame.study), _lay_plain(spec)
     if layout == plain:
-        spreads = [(_lay_out(spec, Wary(Curves(answers, *spec.ranges)), count_answered(answers)), 1)]
+        spreads = [(_lay_out(spec, _believe(spec, answers, wary=True), count_answered(answers)), 1)]
     else:
         asked = [(list_layouts(each.study)[0], each.reports) for each in fitting]
         spreads = [(each, reports) for each, reports in asked if each != plain]
@@ -139,6 +141,17 @@ def _lay_plain(spec: StudySpec) -> Layout:
     inner = np.interp(np.arange(1, _PLAIN_INTERVALS) / _PLAIN_INTERVALS, passed, places).tolist()
     intervals = tuple(cut([low, *inner, high]))
     return Layout(intervals=intervals, core=len(intervals) // 2, capped=(0, len(intervals) - 1))
+
+
+def _believe(spec: StudySpec, answers: Sequence[Answers], wary: bool) -> Belief:
+    """`wary` is for when those to come may be unlike those who answered."""
+    curves = Curves(answers, *spec.ranges)
+    if wary:
+        return Blurred(curves, _DRIFT)
+    if spec.rules.ranks(spec):
+        # A rising fit makes steps of its noise, and a layout for a rank would crowd onto one.
+        return Blurred(curves, min(_DRIFT, 2 / math.sqrt(count_answered(answers) * measure_worth(spec))))
+    return curves
 
 
 def _lay_out(spec: StudySpec, belief: Belief, users: int) -> Layout:

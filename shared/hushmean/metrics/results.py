@@ -110,11 +110,13 @@ def read_pooled(spec: StudySpec, records: Sequence[CellRecord], level: float = 0
     estimates = mark_missed(withhold_verdicts(estimates, UNEVEN_ARMS) if result.uneven else estimates)
     findings = list(map(StoredFinding.of, read, estimates))
     review_reading(spec, reading, {})
-    found = {"findings": findings, "cautions": cautions + reading.list_cautions(named=False)}
+    cautions += reading.list_cautions(named=False)
+    distribution = None
     if spec.rules.ranks(spec):
         distribution = describe_distribution(spec.names[0], reading.projections[0].pool(), level)
-        return result.model_copy(update={**found, "distribution": distribution})
-    return result.model_copy(update=found)
+    return result.model_copy(
+        update={"findings": findings, "cautions": cautions, "distribution": distribution}
+    )
 
 
 def _count(record: CellRecord, groups: int) -> list[Count]:
