@@ -92,8 +92,7 @@ def test_a_period_that_is_filling_stays_out_of_changes_slopes_and_few_heard():
         document = metric.read(days)
         assert [each.provisional for each in document.periods] == [False, False, False, True]
         assert [each.change is None for each in document.estimates] == [True, False, False, True]
-        assert covers(document.slopes[0], 0)
-    assert codes(metric.read(29)) == ["provisional"]
+        assert covers(document.slopes[0], 0) and codes(document) == ["provisional"]
     assert codes(metric.read()) == ["few_heard"]
 
 

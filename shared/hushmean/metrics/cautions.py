@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from hushmean.metrics.results import CellResult
-from hushmean.metrics.timeline import Period, is_mature, is_prompt
+from hushmean.metrics.timeline import Period, is_prompt
 from hushmean.metrics.turnout import Count, add_counts, check_arms
 from hushmean.schema.estimate import Caution
 from hushmean.schema.metric import Definition
@@ -46,11 +46,11 @@ def review_once(spec: Terms, definition: Definition, result: CellResult, now: da
     return [*filter(None, [_check_split(spec, result), check_heard(total.reports, due)]), *own]
 
 
-def review_periods(spec: Terms, periods: Sequence[Period], now: datetime) -> list[Caution]:
+def review_periods(spec: Terms, periods: Sequence[Period]) -> list[Caution]:
     used = [period for period in periods if any(period.result.total)]
     # Among many periods one fails by chance, and their sum would count the same users many times.
     uneven = (_check_split(spec, period.result) for period in used[: -_RECENT - 1 : -1])
-    due = [period.result.total for period in used if is_mature(period, now)]
+    due = [period.result.total for period in used if not period.provisional]
     few_heard = (check_heard(count.reports, count.started) for count in (add_counts(due), *due[-1:]))
     found = [next(filter(None, checks), None) for checks in (uneven, few_heard)]
     return [*filter(None, found), *_gather(spec, used)]

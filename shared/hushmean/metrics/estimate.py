@@ -68,7 +68,7 @@ def assemble(
         shown = [
             each for each in list_periods(revisions, now) if first <= each.result.cell <= (until or date.max)
         ]
-        fields, cautions = _describe_periods(spec, definition, shown, now, level)
+        fields, cautions = _describe_periods(spec, definition, shown, level)
     total = add_counts(period.result.total for period in shown)
     if fields.get("estimates"):
         cautions += list_blind_spots(definition)
@@ -97,7 +97,7 @@ def _describe_once(
 
 
 def _describe_periods(
-    spec: StudySpec, definition: Definition, periods: Sequence[Period], now: datetime, level: float
+    spec: StudySpec, definition: Definition, periods: Sequence[Period], level: float
 ) -> tuple[dict[str, Any], list[Caution]]:
     provisional = {period.number for period in periods if period.provisional}
     estimates: list[Estimate] = []
@@ -109,7 +109,7 @@ def _describe_periods(
         estimates += linked
         distribution = ([each for each in run if not each.provisional] or run)[-1].result.distribution
     counts = [_count_period(period) for period in periods]
-    cautions = review_periods(spec, periods, now)
+    cautions = review_periods(spec, periods)
     if estimates and (filling := warn_provisional(counts)):
         cautions.insert(0, filling)
     breaks = [run[0].number for run in runs[1:]]

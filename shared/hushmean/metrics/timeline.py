@@ -44,13 +44,13 @@ def list_periods(revisions: Sequence[Revision], now: datetime) -> list[Period]:
     settled = count_settled(
         [total.reports for total in totals],
         whole=sum(each.definition.close_of(each.result.cell) <= now for each in periods),
-        mature=next((each.number for each in periods if not is_mature(each, now)), len(periods)),
+        mature=next((each.number for each in periods if not _is_mature(each, now)), len(periods)),
         started=[max(total.started, total.reports) for total in totals],
     )
     return [period._replace(provisional=period.number >= settled) for period in periods]
 
 
-def is_mature(period: Period, now: datetime) -> bool:
+def _is_mature(period: Period, now: datetime) -> bool:
     """Whether its users have had a period in which to come back, unless they report before they leave."""
     definition, cell = period.definition, period.result.cell
     return now >= definition.due_by(cell if is_prompt(definition) else first_day(definition.span, cell, 1))
