@@ -23,8 +23,10 @@ PAGES = {
     "choosing.md": "users",
     "sdk.md": "",
     "studies.md": "sleep: closed",
+    "api.md": "steps",
 }
 """In order, each with something that it prints. All use the tutorial's folder and server."""
+IN_A_CLONE = {"central.md": "mean of value", "paper.md": "CoinPress"}
 
 
 def as_script(page):
@@ -40,14 +42,15 @@ def as_script(page):
     return "\n".join(steps)
 
 
-def test_readme(clone, shell):
-    output = shell(as_script(clone / "README.md"), clone)
-    assert "never saw, is 7.09" in output and "uses-export" in output
+def test_the_readme_and_the_pages_that_run_in_a_clone(clone, shell):
+    pages = ["README.md", *(f"docs/{page}" for page in IN_A_CLONE)]
+    output = shell("\n".join(as_script(clone / page) for page in pages), clone)
+    assert all(each in output for each in ("never saw, is 7.09", "uses-export", *IN_A_CLONE.values()))
 
 
 def test_every_page_with_commands_is_run():
     pages = {str(page.relative_to(ROOT / "docs")) for page in ROOT.glob("docs/**/*.md") if as_script(page)}
-    assert pages == PAGES.keys()
+    assert pages == (PAGES | IN_A_CLONE).keys()
 
 
 def test_the_pages_work_one_after_another(clone, shell):
