@@ -14,8 +14,10 @@ from hushmean.schema.terms import Terms
 from hushmean.wording import list_some
 
 STILL_FILLING = "No verdict yet: the period's reports are not all in."
-_CLEARLY = 3.09
-"""Standard errors, which chance passes once in a thousand."""
+_CLEARLY = 2.33
+"""Standard errors, which chance passes once in a hundred. A false alarm only holds a period back."""
+_LEAST_SHORTFALL = 0.03
+"""A few reports always trickle in, and would keep a large audience's periods from settling."""
 _COMPARED = 6
 """Earlier periods that say what to expect."""
 _LATE_PERIODS = 4
@@ -83,7 +85,8 @@ def _fall_short(reports: Floats, sizes: Floats, first: int) -> bool:
     if slope * math.sqrt(spread * typical) < -_CLEARLY:  # A shrinking audience.
         expected, doubt = rates.mean() + slope * ahead, doubt + ahead**2 / spread
     due = np.exp(expected) * sizes[first:]
-    return bool((reports[first:] < due - _CLEARLY * np.sqrt(due + due**2 * doubt / typical)).all())
+    by_chance = _CLEARLY * np.sqrt(due + due**2 * doubt / typical)
+    return bool((reports[first:] < due - np.maximum(by_chance, _LEAST_SHORTFALL * due)).all())
 
 
 def _count_elapsed(calendar: Calendar, now: datetime) -> int:
