@@ -62,7 +62,7 @@ def merge_by_users(frame: Shares, parts: Sequence[Shares], portions: Floats) -> 
         expected = part.weights * part.counts.sum()
         means += portion * _carry_over(frame, curve, part, expected)
         variances += portion**2 * (_overlap(frame, part) * _splits(frame, part)) @ (part.variances / expected)
-    return _restate(frame, means, variances)
+    return replace(_restate(frame, means, variances), parts=list(zip(portions.tolist(), parts, strict=True)))
 
 
 def merge_by_precision(frame: Shares, parts: Sequence[Shares]) -> Shares:
@@ -103,7 +103,8 @@ def _carry_over(frame: Shares, curve: Floats, part: Shares, expected: Floats) ->
 
 def _restate(frame: Shares, means: Floats, variances: Floats) -> Shares:
     """With the counts of the frame's own reports that would be as precise."""
-    return replace(frame, means=means, counts=frame.variances / np.maximum(variances, 1 / _UNKNOWN**2))
+    counts = frame.variances / np.maximum(variances, 1 / _UNKNOWN**2)
+    return replace(frame, means=means, counts=counts, outputs={})
 
 
 def _overlap(frame: Shares, part: Shares) -> Floats:

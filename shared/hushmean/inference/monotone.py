@@ -1,144 +1,160 @@
-"""The distribution of users, from the share of them below each interval. That share can only rise.
+"""The distribution of users, from the share of them below each step of the layout.
 
-Nothing else is assumed. Intervals come from the likelihood ratio of the best rising curve that passes a
-given point (Banerjee and Wellner 2001).
+It is a smooth curve, plus small piles everywhere, plus perhaps one large pile, and the values may all be
+whole numbers. Each such account is a normal model with an exact posterior, weighed by how well it fits.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr, ndtr
 
 from hushmean.arrays import Floats
 from hushmean.inference.fit import normal_reach
 from hushmean.inference.shares import Shares
+from hushmean.inference.sites import Sites
+from hushmean.inference.smooth_curve import fit_smooth_curve
+from hushmean.inference.steps import Steps, read_steps
 from hushmean.schema.estimate import Distribution
 
-_RANKS = np.linspace(0, 1, 201)
-_TEMPER = 0.7
-"""A rising fit chases noise, so its likelihood is sharper than the reports warrant."""
-_OF_CHI_SQUARE = 0.6
-"""The likelihood ratio's limit for a rising curve, against the χ² limit: 2.29 against 3.84 at 95%."""
+_ROUGHNESSES = {1e-4: 1.0, 1e-3: 1.0, 5e-3: 0.5, 0.025: 0.15, 0.125: 0.05}
+"""The chance that two users hold the same value, with its odds."""
+_PILE_SCALE = 0.2
+"""A large pile's share of users is half normal, with this scale."""
+_WHOLE_NUMBER_ODDS = 0.3
+_SURE_OF_A_PILE = 0.15
+"""A percentile with this chance of being one exact value is given as that value, since a near miss is far
+off in rank if the pile is there, and a hit costs little if it is not."""
+_CROWD=0.25
+_MOST_ACCOUNTS = 48
+"""Of piles, for each roughness."""
+
+
+class _Accounts(NamedTuple):
+    """A row for each account, and a column for each place."""
+
+    log_odds: Floats
+    means: Floats
+    variances: Floats
 
 
 class RisingCurve:
     def __init__(self, shares: Shares) -> None:
-        self.edges = np.array([shares.low, *(interval.high for interval in shares.layout.intervals)])
-        self._centres = (self.edges[1:] + self.edges[:-1]) / 2
-        self._below, self._counts = 1 - shares.means, shares.counts
-        self._noise = float(shares.noise @ shares.weights)
-        # Row j holds the best curve through the intervals before j, or after it.
-        self._before = _fit_prefixes(self._below, self._counts)
-        self._after = 1 - _fit_prefixes(1 - self._below[::-1], self._counts[::-1])[::-1, ::-1]
-        self.fitted: Floats = self._before[-1]
+        steps = read_steps(shares)
+        self.edges, self._shares, sites = steps.edges, shares, Sites(steps.edges)
+        self._places = sites.places
+        found = _explain(steps, sites, sites.places, 1.0)
+        if sites.tells_whole_numbers:
+            found += _explain(steps, sites, np.floor(sites.places) + 0.5, _WHOLE_NUMBER_ODDS)
+        log_odds, means, variances = map(np.concatenate, zip(*found, strict=True))
+        kept = log_odds > log_odds.max() - 10
+        chances = np.exp(log_odds[kept] - log_odds.max())
+        self._chances, self._means = chances / chances.sum(), means[kept]
+        self._errors = np.sqrt(variances[kept].clip(1e-18))
 
-    def band(self, level: float) -> tuple[Floats, Floats]:
-        """Limits on the share of users at or below each edge, from the second on."""
-        allowed = self._surprise(_RANKS, free=0)[:, 1:] <= normal_reach(level) ** 2
-        step = _RANKS[1]
-        lows = np.minimum(np.where(allowed, _RANKS[:, None] - step, 1).min(axis=0), self.at_edges)
-        highs = np.maximum(np.where(allowed, _RANKS[:, None] + step, 0).max(axis=0), self.at_edges)
-        lows[-1] = 1
-        return np.maximum.accumulate(lows.clip(0)), np.minimum.accumulate(highs.clip(max=1)[::-1])[::-1]
+    def band(self, level: float) -> tuple[Floats, Floats, Floats]:
+        """The share of users at or below each edge from the second on, and its limits."""
+        columns = np.searchsorted(self._places, self.edges[1:-1])
+        means, errors = self._means[:, columns], self._errors[:, columns]
+        shares = self._chances @ means
+        reach = normal_reach(level) * np.sqrt(self._chances @ (errors**2 + (means - shares) ** 2))
+        middle, lows, highs = (np.sort(np.append((shares + k * reach).clip(0, 1), 1)) for k in (0, -1, 1))
+        return middle, lows, highs
 
-    @property
-    def at_edges(self) -> Floats:
-        return np.append((self.fitted[1:] + self.fitted[:-1]) / 2, 1)
-
-    def quantile(self, rank: float, level: float, smoothed: Floats) -> tuple[float, float, float]:
-        """The estimate and its interval. `smoothed` is another fit of the shares, for the estimate alone."""
-        ranks = np.array([rank])
-        [surprise] = self._surprise(ranks, free=1)
-        allowed = np.flatnonzero(surprise <= max(_OF_CHI_SQUARE * normal_reach(level) ** 2, surprise.min()))
-        # An interval's own mean limits how much of it can lie past the crossing.
-        (first, last), widths = allowed[[0, -1]], np.diff(self.edges)
-        doubt = normal_reach(level) * np.sqrt(self._variance(rank) / (self._counts + 1e-9))
-        fitted = np.clip(self._below, 0, 1)
-        low = self.edges[first] + widths[first] * max(1 - (fitted + doubt)[first] / rank, 0)
-        high = self.edges[last + 1] - widths[last] * max(1 - (1 - fitted + doubt)[last] / (1 - rank), 0)
-        # With so few reports, nobody beyond would look the same as this rank's worth of users.
-        if min(rank, 1 - rank) < normal_reach(level) * math.sqrt(self._variance(rank) / self._counts.sum()):
+    def quantile(self, rank: float, level: float) -> tuple[float, float, float]:
+        """The estimate and its interval."""
+        # The chance that the percentile is at or below each place. The bounds hold what is beyond them.
+        reached = np.concatenate([[0], self._chances @ ndtr((self._means - rank) / self._errors), [1]])
+        places = np.concatenate([self.edges[:1], self._places, self.edges[-1:]])
+        # Shares only rise, so what is ruled out near the middle is ruled out further off.
+        middle = int(np.argmin(np.cumsum(reached - 0.5)))
+        reached[: middle + 1] = np.minimum.accumulate(reached[middle::-1])[::-1]
+        reached[middle + 1 :] = np.maximum.accumulate(reached[middle + 1 :])
+        exact = np.nextafter(places[:-1], np.inf) >= places[1:]
+        low, value, high = (_invert(places, reached, exact, p) for p in ((1 - level) / 2, 0.5, (1 + level) / 2))
+        piles = (np.diff(reached) * exact)[1:-1]
+        if piles.max() > _SURE_OF_A_PILE and value not in self.edges[[0, -1]]:
+            value = float(places[piles.argmax() + 2])
+        # No report tells 10 from 9.99, so an interval reaches a little past a pile.
+        widths = np.diff(self.edges)[np.searchsorted(self.edges[1:-1], [value])].item() / 4
+        if self.edges[0] < value < self.edges[-1] and piles.max() > _SURE_OF_A_PILE:
+            low, high = max(min(low, value - widths), self.edges[0]), min(max(high, value + widths), self.edges[-1])
+        if self._is_too_rare(rank, level):
             low, high = (low, self.edges[-1]) if rank > 0.5 else (self.edges[0], high)
-        figures = np.array([self._find_crossing(rank, smoothed, float(low), float(high)), low, high])
-        if self._is_of_whole_numbers():
-            on_bound = np.isin(figures, self.edges[[0, -1]])
-            figures = np.where(on_bound, figures, figures.round().clip(self.edges[0], self.edges[-1]) + 0.0)
-        value, low, high = figures.tolist()
-        return value, min(low, value), max(high, value)
+        return value, float(min(low, value)), float(max(high, value))
 
-    def _find_crossing(self, rank: float, smoothed: Floats, low: float, high: float) -> float:
-        """Halfway between where the smooth fit crosses and the middle of where a rising one may."""
-        [surprise] = self._surprise(np.array([rank]), free=0)
-        surprise = (surprise[1:] + surprise[:-1]) / 2
-        chances = np.exp((surprise.min() - surprise) / 2 * _TEMPER) * self._counts + 1e-300
-        cumulative = np.concatenate([[0], np.cumsum(chances)]) / chances.sum()
-        start, rough, end = np.interp([0.2, 0.5, 0.8], cumulative, self.edges)
-        rising = _fit_prefixes(1 - smoothed, self._counts)[-1]
-        smooth = np.interp(rank, rising, self._centres, left=self.edges[0], right=self.edges[-1])
-        place = float(np.clip((rough + smooth) / 2, low, high))
-        # Users pile up on bounds, and a pile holds many ranks.
-        narrow = np.diff(self.edges) <= np.median(np.diff(self.edges))
-        if narrow[0] and min(start, smooth) < self.edges[1] and low == self.edges[0]:
-            return low
-        if narrow[-1] and max(end, smooth) > self.edges[-2] and high == self.edges[-1]:
-            return high
-        return place
+    def _is_too_rare(self, rank: float, level: float) -> bool:
+        """Whether nobody beyond the percentile would look the same as this rank's worth of users."""
+        count = float(self._shares.counts.sum()) + 1e-9
+        noise = 0.25 / math.sinh(self._shares.mechanisms[0].epsilon / 2) ** 2  # Of randomised response.
+        error = math.sqrt((noise + rank * (1 - rank) + 1 / count) / count)
+        return min(rank, 1 - rank) < normal_reach(level) * error
 
-    def _is_of_whole_numbers(self) -> bool:
-        """Whether a curve that rises only at whole numbers fits better than one that rises evenly."""
-        points = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.linspace(0.005, 0.995, 100)
-        wholes, nearest = np.floor(points), np.round(points)
-        stairs, before, after = (
-            np.interp(knots, self._centres, self.fitted)
-            for knots in (wholes + 0.5, nearest - 0.5, nearest + 0.5)
+
+def _invert(places: Floats, reached: Floats, exact: Floats, chance: float) -> float:
+    after = int(np.searchsorted(reached, chance).clip(1, len(places) - 1))
+    ends = slice(after - 1, after + 1)
+    return float(places[after] if exact[after - 1] else np.interp(chance, reached[ends], places[ends]))
+
+
+def _explain(steps: Steps, sites: Sites, places: Floats, odds: float) -> list[_Accounts]:
+    """For each roughness, the accounts of a curve that is read at `places`."""
+    averages = sites.averages
+    fitted, centre, moves = fit_smooth_curve(steps, sites.knots, places, averages)
+    beyond = np.vstack([np.cumsum(averages.T[::-1], axis=0)[::-1], np.zeros(len(averages))])
+    seen = averages @ fitted
+    misfit, piles = steps.below - averages @ centre, beyond - seen
+    masses = np.diff(fitted, prepend=0, append=1)
+    rough, rough_variance = _scatter_piles(masses, fitted, piles)
+    # The more users a step holds, the less it is known how they lie within it.
+    held = np.diff(np.interp(steps.edges, sites.places, fitted))
+    crowding = np.pad(held[np.searchsorted(steps.edges, sites.places[1:]) - 1], 1)
+    smooth, smooth_variance = _scatter_piles(masses * _CROWD*crowding**2, fitted, piles)
+    smooth, smooth_variance = smooth + moves @ (averages @ moves).T, smooth_variance + (moves**2).sum(axis=1)
+    pile_odds = sites.weigh_piles(fitted) * np.concatenate([[1], np.diff(places) > 0, [1]]) + 1e-300
+    accounts = []
+    for roughness, roughness_odds in _ROUGHNESSES.items():
+        links = smooth + roughness * rough
+        root = np.linalg.cholesky(averages @ links + steps.covariance + 1e-12 * np.eye(len(seen)))
+        whiten = np.linalg.inv(root).T
+        surprise, links, signs = misfit @ whiten, links @ whiten, piles @ whiten
+        fit = math.log(odds * roughness_odds) - surprise @ surprise / 2 - np.log(np.diag(root)).sum()
+        mean = centre + links @ surprise
+        variance = smooth_variance + roughness * rough_variance - (links**2).sum(axis=1)
+        support, sizes, doubts = _size_piles(signs @ surprise, (signs**2).sum(axis=1))
+        # Evenly spaced draws stand for all the places that a pile may have.
+        support += np.log(pile_odds)
+        totals = np.cumsum(np.exp(support - support.max()))
+        draws = np.searchsorted(totals, np.arange(0.5, _MOST_ACCOUNTS) / _MOST_ACCOUNTS * totals[-1])
+        best, times = np.unique(draws, return_counts=True)
+        effects = (np.arange(len(places)) >= best[:, None]) - fitted - signs[best] @ links.T
+        accounts.append(
+            _Accounts(
+                fit + np.append(0, support.max() + np.log(totals[-1] * times / _MOST_ACCOUNTS)),
+                np.vstack([mean, mean + sizes[best, None] * effects]),
+                np.vstack([variance, variance + doubts[best, None] * effects**2]),
+            )
         )
-        slopes = before + (after - before) * (points - nearest + 0.5)
-        stepped, even, best = (
-            (self._below - curve) ** 2 @ self._counts / self._variance(0.5)
-            for curve in (stairs.mean(axis=1), slopes.mean(axis=1), self.fitted)
-        )
-        return bool(stepped < min(even, best + len(self._below) + (even - best) / 20))
-
-    def _variance(self, ranks: Floats | float) -> Floats:
-        return np.asarray(self._noise + ranks * (1 - ranks) + 1 / self._counts.sum())
-
-    def _surprise(self, ranks: Floats, free: int) -> Floats:
-        """For each rank, twice the log likelihood ratio against the curve's reaching it at each edge.
-
-        With `free`, it may do so anywhere within each interval.
-        """
-        places = len(self.edges) - free
-        before, after, cap = self._before[:places], self._after[free:], ranks[:, None, None]
-        index, place = np.arange(len(self._below)), np.arange(places)[:, None]
-        curves = np.where(index < place, np.minimum(before, cap), np.maximum(after, cap))
-        curves = np.where((index == place) & (free == 1), np.clip(self._below, 0, 1), curves)
-        misfit = (self._below - curves) ** 2 @ self._counts
-        best = (self._below - self.fitted) ** 2 @ self._counts
-        surprise: Floats = (misfit - best) / self._variance(ranks)[:, None]
-        return surprise
+    return accounts
 
 
-def _fit_prefixes(values: Floats, weights: Floats) -> Floats:
-    """Pooling adjacent violators, with the fit kept after each value."""
-    fits = np.zeros((len(values) + 1, len(values)))
-    blocks: list[tuple[int, float, float]] = []
-    for index, (value, weight) in enumerate(zip(values.tolist(), (weights + 1e-9).tolist(), strict=True)):
-        start = index
-        while blocks and blocks[-1][1] >= value:
-            start, earlier, mass = blocks.pop()
-            value, weight = (earlier * mass + value * weight) / (mass + weight), mass + weight
-        blocks.append((start, value, weight))
-        fits[index + 1] = fits[index]
-        fits[index + 1, start : index + 1] = value
-    return fits.clip(0, 1)
+def _scatter_piles(variances: Floats, fitted: Floats, piles: Floats) -> tuple[Floats, Floats]:
+    """For a small random pile at every place: each place's covariance with each step, and its variance."""
+    links, own = np.cumsum(variances[:, None] * piles, axis=0), np.cumsum(variances)
+    return links[:-1] - np.outer(fitted, links[-1]), own[:-1] * (1 - 2 * fitted) + own[-1] * fitted**2
+
+
+def _size_piles(matches: Floats, energies: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each place, the log Bayes factor of a pile, and the mean and variance of its size."""
+    errors = (energies + _PILE_SCALE**-2) ** -0.5
+    scores = (matches * errors).clip(-30)
+    support = np.log(2 * errors / _PILE_SCALE) + scores**2 / 2 + log_ndtr(scores)
+    lifts = np.exp(-(scores**2) / 2 - log_ndtr(scores)) / math.sqrt(2 * math.pi)  # A size is positive.
+    return support, errors * (scores + lifts), errors**2 * (1 - lifts * (scores + lifts))
 
 
 def describe_distribution(name: str, shares: Shares, level: float) -> Distribution:
     curve = RisingCurve(shares)
-    lows, highs = curve.band(level)
-    return Distribution(
-        name=name,
-        at=curve.edges[1:].tolist(),
-        shares=curve.at_edges.tolist(),
-        ci_low=lows.tolist(),
-        ci_high=highs.tolist(),
-    )
+    middle, lows, highs = (each.tolist() for each in curve.band(level))
+    return Distribution(name=name, at=curve.edges[1:].tolist(), shares=middle, ci_low=lows, ci_high=highs)

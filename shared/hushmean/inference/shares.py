@@ -1,8 +1,8 @@
 """Round 2's projections, debiased."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -27,6 +27,10 @@ class Shares:
     """Of one report."""
     noise: Floats
     """The part of that which the mechanism is known to add."""
+    outputs: Mapping[int, Floats] = field(default_factory=dict)
+    """For an interval with bounded noise on a fine grid, the share of its reports with each output."""
+    parts: Sequence[tuple[float, "Shares"]] = ()
+    """If this merges several layouts, each one's portion of the users and its own shares."""
 
     @cached_property
     def widths(self) -> Floats:
@@ -71,8 +75,15 @@ class Row(NamedTuple):
 class Projections:
     """Round 2's tallies for one coordinate, ready to be pooled under any weighting of the strata."""
 
-    def __init__(self, layout: Layout, mechanisms: Sequence[GridMechanism], rows: list[Row] | Floats) -> None:
-        self.layout, self.mechanisms = layout, tuple(mechanisms)
+    def __init__(
+        self,
+        layout: Layout,
+        mechanisms: Sequence[GridMechanism],
+        rows: list[Row] | Floats,
+        outputs: Mapping[int, Floats] | None = None,
+    ) -> None:
+        """`outputs` has, for some intervals, the count of each output in each of that interval's rows."""
+        self.layout, self.mechanisms, self._outputs = layout, tuple(mechanisms), outputs or {}
         self._rows = np.array(rows, dtype=np.float64).reshape(-1, len(Row._fields))
         intervals, strata, self._weights, self._counts, self._unclamped, sums, squares = self._rows.T
         self._intervals, self._strata = intervals.astype(np.int64), strata.astype(np.int64)
@@ -90,7 +101,8 @@ class Projections:
         numbers = strata[self._strata]
         rows = self._rows[numbers >= 0]
         rows[:, Row._fields.index("stratum")] = numbers[numbers >= 0]
-        return Projections(self.layout, self.mechanisms, rows)
+        outputs = {key: each[numbers[self._intervals == key] >= 0] for key, each in self._outputs.items()}
+        return Projections(self.layout, self.mechanisms, rows, outputs)
 
     def count_by_stratum(self, strata: int) -> Floats:
         return np.bincount(self._strata, self._counts, strata).astype(np.float64)
@@ -112,7 +124,12 @@ class Projections:
             known[alike] = _known_noise(mechanism, means[alike].clip(0, 1), unclamped[alike])
         observed = self._by_interval(weights**2 * scatter) / square_mass
         variances = np.maximum(observed, known) + 1 / np.maximum(counts, 4)
-        return Shares(self.layout, self.mechanisms, means, counts, variances, known)
+        outputs = {
+            key: weights[self._intervals == key] @ each / mass[key]
+            for key, each in self._outputs.items()
+            if seen[key]
+        }
+        return Shares(self.layout, self.mechanisms, means, counts, variances, known, outputs)
 
     def influence_by_stratum(self, gradient: Floats, means: Floats, strata: int) -> Floats:
         """How far each stratum pulls an estimate that moves with the pooled `means` by `gradient`."""

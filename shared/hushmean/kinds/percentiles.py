@@ -1,7 +1,7 @@
 """Percentiles of observations, with each user counting once, or of users' averages.
 
-A projection onto a one-step interval asks whether the value is above a random point in it. So round 2 is
-the same as for a mean, with intervals that are fine near the wanted ranks.
+A projection onto a grid asks whether the value is above a random point in each step. So round 2 is the
+same as for a mean, with steps that are fine near the wanted ranks.
 """
 
 import numpy as np
@@ -40,12 +40,9 @@ class Percentiles(Kind):
 
     def read(self, reading: Reading) -> list[Finding]:
         spec, level, [bounds] = reading.spec, reading.level, self.ranges(reading.spec)
-        shares = reading.projections[0].pool()
-        curve, smoothed = RisingCurve(shares), reading.smooth(shares)
+        curve = RisingCurve(reading.projections[0].pool())
         # Sorting keeps the percentiles in order, and can only bring them nearer the truth, which is.
-        figures = np.sort(
-            [curve.quantile(rank, level, smoothed) for rank in self.ranks(spec)], axis=0
-        ).tolist()
+        figures = np.sort([curve.quantile(rank, level) for rank in self.ranks(spec)], axis=0).tolist()
         findings = []
         for rank, (value, low, high) in zip(self.ranks(spec), figures, strict=True):
             if (low == bounds[0] < value and rank <= 0.5) or (value < bounds[1] == high and rank >= 0.5):

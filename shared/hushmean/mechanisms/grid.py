@@ -35,6 +35,11 @@ class GridMechanism(ABC):
     @abstractmethod
     def gain(self) -> float: ...
 
+    @property
+    def readings(self) -> Floats:
+        """What each output counts as, where the server tallies them one by one."""
+        return np.arange(self.output_range[1] + 1, dtype=np.float64)
+
     @abstractmethod
     def perturb(self, points: Ints, source: Source) -> Ints:
         """Hide grid points under ε."""
@@ -52,6 +57,13 @@ class GridMechanism(ABC):
     def project(self, values: Floats) -> Floats:
         """Each value's share. Unlike `clip`, `fmax` leaves no NaN to escape the grid."""
         return (np.fmin(np.fmax(values, self.low), self.high) - self.low) / (self.high - self.low)
+
+    def point_chances(self, values: Floats) -> Floats:
+        """The chance of each grid point, for a user drawn from `values`."""
+        below, up = np.divmod(self.project(values) * self.steps, 1)
+        points, size = below.astype(np.int64), self.steps + 2
+        chances = np.bincount(points, 1 - up, size) + np.bincount(points + 1, up, size)
+        return chances[:-1] / len(values)
 
     def variance(self, values: Floats) -> Floats:
         """The variance of one debiased share, rounding included."""

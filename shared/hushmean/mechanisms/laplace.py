@@ -76,7 +76,6 @@ class ClampedLaplace(GridLaplace):
     def output_chances(self, values: Floats) -> Floats:
         """The chance of each clamped output, for a user drawn from `values`."""
         decay, grid = math.exp(-1 / self.scale), np.arange(self.steps + 1)
-        points = np.maximum(1 - np.abs(self.project(values)[:, None] * self.steps - grid), 0).mean(axis=0)
-        chances: Floats = points @ decay ** np.abs(grid[:, None] - grid)
+        chances: Floats = self.point_chances(values) @ decay ** np.abs(grid[:, None] - grid)
         chances[1:-1] *= 1 - decay
         return chances / float(chances.sum())

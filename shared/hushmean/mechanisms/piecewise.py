@@ -50,3 +50,9 @@ class Piecewise(GridMechanism):
         within = (scatter * (self.outputs**2 - 1) + (1 - scatter) * (self.window**2 - 1)) / 12
         between = scatter * (1 - scatter) * (self.steps * (shares - 0.5)) ** 2
         return (within + between) / self.gain**2
+
+    def output_chances(self, values: Floats) -> Floats:
+        """The chance of each output, for a user drawn from `values`."""
+        nearby = np.convolve(self.point_chances(values), np.full(self.window, 1 / self.window))
+        chances: Floats = self.scatter / self.outputs + (1 - self.scatter) * nearby
+        return chances

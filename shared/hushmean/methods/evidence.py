@@ -10,7 +10,7 @@ from hushmean.arrays import Floats
 from hushmean.inference.choices import Choices
 from hushmean.inference.shares import Projections, Row
 from hushmean.mechanisms.grid import GridMechanism
-from hushmean.mechanisms.laplace import ClampedLaplace
+from hushmean.mechanisms.piecewise import Piecewise
 from hushmean.mechanisms.randomised_response import HistogramBits
 from hushmean.methods.device import histogram_questions, label_question, projection_questions
 from hushmean.methods.questions import list_layouts
@@ -87,11 +87,12 @@ def gather_projections(study: Study, tallies: Tallies) -> list[Projections]:
     # them, or the estimate would lean toward whoever arrives late.
     waited_weight = 1 / (1 - study.opening.share) if study.opening.share < 1 else 1.0
     rows: list[list[Row]] = [[] for _ in layouts]
+    outputs: list[dict[int, list[tuple[int, ...]]]] = [defaultdict(list) for _ in layouts]
     for cell in sorted(cell for cell in tallies if cell.round == 2):
         tally, weight = tallies[cell], waited_weight if cell.waited else 1.0
         for probe, total, squares in zip(questions[cell.part].probes, tally.sums, tally.squares, strict=True):
             row = Row(probe.interval, cell.stratum, weight, tally.count, tally.count, total, squares)
-            if tally.outputs and isinstance(probe.mechanism, ClampedLaplace):
+            if tally.outputs:
                 readings, counts = probe.mechanism.readings, np.array(tally.outputs, dtype=np.float64)
                 row = row._replace(
                     unclamped=tally.count - sum(tally.outputs),
@@ -99,4 +100,8 @@ def gather_projections(study: Study, tallies: Tallies) -> list[Projections]:
                     squares=squares + float(counts @ readings**2),
                 )
             rows[probe.coordinate].append(row)
-    return [Projections(*parts) for parts in zip(layouts, mechanisms, rows, strict=True)]
+            if isinstance(probe.mechanism, Piecewise) and probe.mechanism.steps > 1:
+                outputs[probe.coordinate][probe.interval].append(() if row.unclamped else tally.outputs)
+    # An older database holds only the sums of bounded noise.
+    whole = [{key: np.array(own, float) for key, own in each.items() if all(own)} for each in outputs]
+    return [Projections(*parts) for parts in zip(layouts, mechanisms, rows, whole, strict=True)]

@@ -83,6 +83,8 @@ class ProjectionQuestion:
         mechanism = self.probes[0].mechanism
         if isinstance(mechanism, ClampedLaplace):
             return Tally.of_clamped(outputs.astype(np.int64, copy=False), mechanism.steps)
+        if isinstance(mechanism, Piecewise) and mechanism.steps > 1 and len(self.probes) == 1:
+            return Tally.of_clamped(outputs.astype(np.int64, copy=False), mechanism.outputs - 1)
         return Tally.of(outputs)
 
 
@@ -103,6 +105,11 @@ class LabelQuestion:
 
 
 Question = HistogramQuestion | ProjectionQuestion | LabelQuestion
+
+
+def has_fine_grids(spec: StudySpec) -> bool:
+    """Up to ε = 2, a report can carry little more than one bit. Laplace noise wastes the rest at any ε."""
+    return spec.noise == "bounded" and spec.epsilon > 2
 
 
 def build_mechanism(spec: StudySpec, interval: Interval, epsilon: Fraction) -> GridMechanism:

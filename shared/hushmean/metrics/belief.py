@@ -8,6 +8,7 @@ from scipy.special import logit, ndtri
 
 from hushmean.arrays import Floats
 from hushmean.inference.mixture import fit_falling, merge_by_precision
+from hushmean.inference.steps import split_steps
 from hushmean.methods.adaptive.locate import ZOOM
 from hushmean.methods.adaptive.shapes import FINEST
 from hushmean.methods.evidence import gather_projections
@@ -20,10 +21,10 @@ class Curves:
     """Distributions that the reports allow: the rising fits of the shares, each shaken by its own noise."""
 
     def __init__(self, answers: Sequence[Answers], bounds: tuple[float, float]) -> None:
-        parts = [gather_projections(each.study, each.tallies)[0].pool() for each in answers]
+        parts = [split_steps(gather_projections(each.study, each.tallies)[0].pool()) for each in answers]
         shares = merge_by_precision(parts[answers.index(find_fullest(answers))], parts)
         errors = np.sqrt(shares.mean_variances).clip(max=10)
-        shaken = shares.means + errors * _fixed_normals()[:, : len(errors)]
+        shaken = shares.means + errors * _fixed_normals().take(np.arange(len(errors)), axis=1, mode="wrap")
         below = 1 - np.array([fit_falling(shares, means) for means in shaken])
         places = np.concatenate([shares.edges[:1], shares.centres, shares.edges[-1:]])
         self._places, self._below = places.clip(*bounds), _extend(below, shares.widths)

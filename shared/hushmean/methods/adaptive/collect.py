@@ -63,7 +63,8 @@ def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitC
     guess = guess_distribution(histograms, partial=spec.rules.may_lack_values, inner_piles=not ranks)
     if ranks:
         # A group's or a period's percentile can be well away from that of round 1's users.
-        return lay_out_ranks(coordinate, guess, ranks, 3 if spec.strata > 1 else 1)
+        users = spec.expected_reporters / (spec.periods or 1)
+        return lay_out_ranks(spec, coordinate, guess, users, 3 if spec.strata > 1 else 1)
     return lay_out(spec, coordinate, guess, count_information(spec) / (spec.periods or 1))
 
 

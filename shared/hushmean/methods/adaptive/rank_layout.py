@@ -3,13 +3,20 @@
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
+from hushmean.arrays import Floats
 from hushmean.kinds import Coordinate
 from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, Belief, cut, lay_rings
+from hushmean.methods.adaptive.rank_grids import Zone, lay_out_grids
+from hushmean.methods.questions import has_fine_grids
+from hushmean.protocol.spec import StudySpec
 from hushmean.schema.layout import Layout
 
 _FINE_INTERVALS = 36
 _MOST_RINGS = 4
 _PLACES = 2048
+_EVEN = (np.arange(_PLACES) + 0.5) / _PLACES
+_MISSED = 0.003
+"""The chance, each way, that a percentile is outside its zone."""
 _MISFIT = 0.28
 """In log odds: how far off a rank may be for the data's not having the guessed shape."""
 _STRETCH = 0.35
@@ -19,18 +26,45 @@ _RING_WEIGHTS = (0.025, 0.01, 0.005, 0.005, 0.005, 0.005)
 """Outward. The nearest must be able to show that a percentile is not beyond it."""
 
 
-def lay_out_ranks(coordinate: Coordinate, guess: Belief, ranks: list[float], misfit_factor: float) -> Layout:
-    even = (np.arange(_PLACES) + 0.5) / _PLACES
-    wanted = logit(np.resize(ranks, _PLACES)) + _MISFIT * misfit_factor * ndtri(even)
-    anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
-    chosen, median = np.where(anywhere, even, expit(wanted)), guess.quantile(0.5)
+def lay_out_ranks(
+    spec: StudySpec, coordinate: Coordinate, guess: Belief, users: float, misfit_factor: float
+) -> Layout:
+    """`users` are those of one period."""
+    ranks, misfit = spec.rules.ranks(spec), _MISFIT * misfit_factor
+    if not has_fine_grids(spec):
+        wanted = expit(logit(np.resize(ranks, _PLACES)) + misfit * ndtri(_EVEN))
+        anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
+        return _lay_out_steps(coordinate, guess, _place(coordinate, guess, np.where(anywhere, _EVEN, wanted)))
+    zones = [_find_zone(coordinate, guess, rank, misfit) for rank in ranks]
+    return lay_out_grids((coordinate.low, coordinate.high), zones, spec.epsilon, users / spec.group_count)
+
+
+def _place(coordinate: Coordinate, guess: Belief, ranks: Floats) -> Floats:
+    """A place where each rank may be."""
     # The guess has light tails. Real ones often reach further, most of all toward the farther bound.
-    span, offsets = coordinate.high - coordinate.low, guess.sample_quantiles(chosen) - median
+    median = guess.quantile(0.5)
+    span, offsets = coordinate.high - coordinate.low, guess.sample_quantiles(ranks) - median
     room = np.where(offsets > 0, coordinate.high - median, median - coordinate.low) / span
-    stretches = _STRETCH * np.abs(logit(chosen)) * room**2 * (np.arange(_PLACES) * 0.4142135624 % 1)
+    stretches = _STRETCH * np.abs(logit(ranks)) * room**2 * (np.arange(_PLACES) * 0.4142135624 % 1)
     # Beside a pile on a bound, the guess is too wide already.
     stretches *= coordinate.low < median < coordinate.high
-    places = np.clip(median + offsets * np.exp(stretches), coordinate.low, coordinate.high)
+    places: Floats = np.clip(median + offsets * np.exp(stretches), coordinate.low, coordinate.high)
+    return places
+
+
+def _find_zone(coordinate: Coordinate, guess: Belief, rank: float, misfit: float) -> Zone:
+    ranks = expit(logit(rank) + misfit * ndtri(_EVEN))
+    low, high = np.quantile(_place(coordinate, guess, ranks), [_MISSED, 1 - _MISSED]).tolist()
+    spare = max(guess.cell / 4 - (high - low), 0) / 2
+    low, high = max(low - spare, coordinate.low), min(high + spare, coordinate.high)
+    # A sliver at a bound joins the zone.
+    sliver = (high - low) / 4
+    low = coordinate.low if low - coordinate.low < sliver else low
+    high = coordinate.high if coordinate.high - high < sliver else high
+    return Zone(rank, low, high, float(np.ptp(np.quantile(ranks, [_MISSED, 1 - _MISSED]))) / (high - low))
+
+
+def _lay_out_steps(coordinate: Coordinate, guess: Belief, places: Floats) -> Layout:
     # Each interval gets an equal share of the places. Those on a pile get one narrow interval between them.
     narrowest = guess.cell / 32
     edges: list[float] = []
@@ -44,9 +78,9 @@ def lay_out_ranks(coordinate: Coordinate, guess: Belief, ranks: list[float], mis
         edges[0] = coordinate.low
     if len(edges) < 2:
         edges.insert(0, edges[0] - narrowest)
-    piece = max((edges[-1] - edges[0]) / 6, guess.cell)
-    left = lay_rings(edges[0], coordinate.low, piece, 6 * span, _MOST_RINGS)[::-1]
-    right = lay_rings(edges[-1], coordinate.high, piece, 6 * span, _MOST_RINGS)
+    first_width, last_width = np.diff(edges)[[0, -1]].clip(guess.cell).tolist()
+    left = lay_rings(edges[0], coordinate.low, first_width, np.inf, _MOST_RINGS)[::-1]
+    right = lay_rings(edges[-1], coordinate.high, last_width, np.inf, _MOST_RINGS)
     fine = len(edges) - 1
     weights = [*_RING_WEIGHTS[: len(left)][::-1], *[1 / fine] * fine, *_RING_WEIGHTS[: len(right)]]
     intervals = [
