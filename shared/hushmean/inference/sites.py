@@ -35,7 +35,9 @@ class Sites:
 
     def weigh_piles(self, curve: Floats) -> Floats:
         """The odds of a pile that is first counted at each place, and last, of one on the upper bound."""
-        starts, ends = (np.interp(self._round + side * self._units, self.places, curve) for side in (-0.5, 0.5))
+        starts, ends = (
+            np.interp(self._round + side * self._units, self.places, curve) for side in (-0.5, 0.5)
+        )
         roundness = (ends - starts + 1e-9).clip(0) ** _ROUNDNESS_POWER
         widths = np.diff(self.places)
         spread = np.diff(curve).clip(0) + (widths > widths.max() * 1e-12) / len(widths)

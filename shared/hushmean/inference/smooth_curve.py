@@ -20,7 +20,6 @@ _DRIFT_PER_SKEW = 0.5
 _DRIFT_SPREAD = 0.25
 _ROUGHNESS = 1 / 200
 """Allowed for while fitting, so that a large study does not chase every pile."""
-_WIDEN=1
 _VAGUE = 9.0
 """The variance of what only the reports can say: the height and the slope in the middle."""
 _STRIDES = (1, 1, 1, 1, 1, 0.7, 0.5, 0.35, 0.25, 0.15)
@@ -51,7 +50,7 @@ def fit_smooth_curve(steps: Steps, knots: Floats, places: Floats, averages: Floa
         strides, root = (rises[1:] + rises[:-1]) / 2, np.zeros((len(state), len(state) + 1))
         root[0, 0] = root[1:, 1] = _VAGUE**0.5
         root[1:, 2] = _DRIFT_SPREAD * walk @ strides
-        root[1:, 3:] = walk * np.sqrt(_WANDER * (strides + _WIDEN*widening))
+        root[1:, 3:] = walk * np.sqrt(_WANDER * (strides + widening))
         prior = start + drift / _DRIFT_SPREAD * root[:, 2]
         pulls = (fitted * (1 - fitted))[:, None] * np.column_stack([np.ones(len(places)), lengths * slopes])
         return SmoothCurve(fitted, fitted + pulls @ (prior - state), pulls @ root), prior, root

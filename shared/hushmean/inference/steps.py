@@ -30,34 +30,38 @@ class Steps(NamedTuple):
 
 
 def read_steps(shares: Shares) -> Steps:
-    if not shares.parts:
-        split, covariance = _split(shares, blurred=False)
-        return Steps(split.edges, 1 - split.means, covariance)
+    split, covariance = _merge(shares) if shares.parts else _split(shares, blurred=False)
+    return Steps(split.edges, 1 - split.means, covariance)
+
+
+def split_steps(shares: Shares, *, blurred: bool = False) -> Shares:
+    """With an interval for each step. A window blurs the steps, so they stay together unless `blurred`."""
+    return (_merge(shares) if shares.parts else _split(shares, blurred))[0]
+
+
+def _merge(shares: Shares) -> tuple[Shares, Floats]:
+    """This and `_split` also give the covariance of the means."""
     portions = np.array([portion for portion, _ in shares.parts])
     parts = [_split(part, blurred=False) for _, part in shares.parts]
     own = [index for index, (_, part) in enumerate(shares.parts) if part.layout == shares.layout]
-    frame, own_covariance = parts[own[-1]] if own else _split(shares, blurred=False)
+    if not own:
+        return _split(shares, blurred=False)
+    frame, own_covariance = parts[own[-1]]
     # Each part departs from the frame by its own noise, less the frame's over the same stretch.
     kept, covariance = np.eye(len(frame.means)), np.zeros_like(own_covariance)
-    for portion, (part, noise) in zip(portions, parts, strict=True):
-        if part is not frame:
-            spread = portion * _overlap(frame.edges, part.edges) * (part.counts > 0)
+    for index, (part, noise) in enumerate(parts):
+        if index != own[-1]:
+            spread = portions[index] * _overlap(frame.edges, part.edges) * (part.counts > 0)
             kept -= spread @ _overlap(part.edges, frame.edges)
             covariance += spread @ noise @ spread.T
     merged = merge_by_users(frame, [part for part, _ in parts], portions)
-    return Steps(frame.edges, 1 - merged.means, covariance + kept @ own_covariance @ kept.T)
-
-
-def split_steps(shares: Shares) -> Shares:
-    """With an interval for each step. A wide window blurs them, so this only serves to guide a layout."""
-    return _split(shares, blurred=True)[0]
+    return merged, covariance + kept @ own_covariance @ kept.T
 
 
 def _split(shares: Shares, blurred: bool) -> tuple[Shares, Floats]:
-    """With the covariance of the means."""
     variances = np.where(shares.counts > 0, shares.mean_variances, _UNKNOWN)
     if not shares.outputs:
-        return replace(shares), np.diag(variances)
+        return shares, np.diag(variances)
     intervals, means, blocks = [], [], []
     for index, (interval, grid) in enumerate(zip(shares.layout.intervals, shares.mechanisms, strict=True)):
         rates, count = shares.outputs.get(index), shares.counts[index]

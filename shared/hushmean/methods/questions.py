@@ -21,6 +21,8 @@ from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tally
 from hushmean.schema.layout import Interval, Layout
 
+_FEWEST_SHARP_STEPS = 4
+
 
 class BroadcastError(HushmeanError):
     """The server's instructions do not fit the study."""
@@ -70,6 +72,14 @@ class ProjectionQuestion:
     def output_ranges(self) -> tuple[tuple[int, int], ...]:
         return tuple(probe.mechanism.output_range for probe in self.probes)
 
+    @property
+    def counted(self) -> ClampedLaplace | Piecewise | None:
+        """The mechanism, if how often each output came tells more than the outputs' sum."""
+        mechanism = self.probes[0].mechanism
+        if isinstance(mechanism, Piecewise) and mechanism.steps > 1 and len(self.probes) == 1:
+            return mechanism
+        return mechanism if isinstance(mechanism, ClampedLaplace) else None
+
     def answer(self, values: Floats, source: Source) -> Ints:
         outputs = []
         for probe in self.probes:
@@ -80,11 +90,8 @@ class ProjectionQuestion:
         return np.column_stack(outputs)
 
     def tally(self, outputs: Bools | Ints) -> Tally:
-        mechanism = self.probes[0].mechanism
-        if isinstance(mechanism, ClampedLaplace):
-            return Tally.of_clamped(outputs.astype(np.int64, copy=False), mechanism.steps)
-        if isinstance(mechanism, Piecewise) and mechanism.steps > 1 and len(self.probes) == 1:
-            return Tally.of_clamped(outputs.astype(np.int64, copy=False), mechanism.outputs - 1)
+        if self.counted:
+            return Tally.of_clamped(outputs.astype(np.int64, copy=False), len(self.counted.readings) - 1)
         return Tally.of(outputs)
 
 
@@ -133,13 +140,20 @@ def list_layouts(study: Study) -> tuple[Layout, ...]:
     return study.broadcast.layouts
 
 
-def best_interval(spec: StudySpec, low: float, high: float, epsilon: Fraction, sample: Floats) -> Interval:
-    """The interval with the grid that adds the least variance to values like `sample`."""
+def best_interval(
+    spec: StudySpec, low: float, high: float, epsilon: Fraction, sample: Floats, *, sharp: bool = False
+) -> Interval:
+    """The interval with the grid that adds the least variance to values like `sample`.
+
+    If `sharp`, it has several steps and no window to blur them, so that it shows where in it users are.
+    """
     finest = min(256, max(8, math.ceil(2 * math.exp(epsilon / 2))))
     grids = np.unique(np.geomspace(1, finest, 12).round().astype(int)).tolist()
     candidates = []
-    for steps in grids:
+    for steps in (steps for steps in grids if steps >= _FEWEST_SHARP_STEPS or not sharp):
         ideal = steps * math.exp(-epsilon / 2)
-        windows = {1, math.floor(ideal) or 1, math.ceil(ideal)} if spec.noise == "bounded" else {1}
+        windows = (
+            {1, math.floor(ideal) or 1, math.ceil(ideal)} if spec.noise == "bounded" and not sharp else {1}
+        )
         candidates += [Interval(low=low, high=high, weight=1, steps=steps, window=w) for w in sorted(windows)]
     return min(candidates, key=lambda each: build_mechanism(spec, each, epsilon).variance(sample).mean())

@@ -21,7 +21,8 @@ class Curves:
     """Distributions that the reports allow: the rising fits of the shares, each shaken by its own noise."""
 
     def __init__(self, answers: Sequence[Answers], bounds: tuple[float, float]) -> None:
-        parts = [split_steps(gather_projections(each.study, each.tallies)[0].pool()) for each in answers]
+        pooled = (gather_projections(each.study, each.tallies)[0].pool() for each in answers)
+        parts = [split_steps(each, blurred=True) for each in pooled]
         shares = merge_by_precision(parts[answers.index(find_fullest(answers))], parts)
         errors = np.sqrt(shares.mean_variances).clip(max=10)
         shaken = shares.means + errors * _fixed_normals().take(np.arange(len(errors)), axis=1, mode="wrap")

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hushmean.arrays import Floats
-from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, Belief, cut, lay_out
+from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, Belief, cut
+from hushmean.methods.adaptive.mean_grid import lay_out_mean
 from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.collector import open_study
 from hushmean.methods.questions import list_layouts
@@ -158,8 +159,8 @@ def _lay_out(spec: StudySpec, belief: Belief, users: int) -> Layout:
     [coordinate], ranks = spec.coordinates, spec.rules.ranks(spec)
     if ranks:
         # A group's percentile can be well away from that of all users.
-        return lay_out_ranks(coordinate, belief, ranks, 3 if spec.groups else 1)
-    return lay_out(spec, coordinate, belief, users * measure_worth(spec))
+        return lay_out_ranks(spec, coordinate, belief, users, 3 if spec.groups else 1)
+    return lay_out_mean(spec, coordinate, belief, users * measure_worth(spec))
 
 
 def _list_edges(layout: Layout) -> Floats:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from hushmean.arrays import Floats, Ints
-from hushmean.mechanisms.laplace import ClampedLaplace
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import choose, open_study
 from hushmean.methods.device import answers_both_rounds, histogram_questions, list_questions
@@ -86,8 +85,8 @@ def _sketch_sums(
     question: ProjectionQuestion, sample: Floats, count: int, random: np.random.Generator
 ) -> Tally:
     [first, *_] = question.probes
-    if isinstance(first.mechanism, ClampedLaplace):
-        chances = first.mechanism.output_chances(sample[:, first.coordinate])
+    if counted := question.counted:
+        chances = counted.output_chances(sample[:, first.coordinate])
         return Tally(count, (0,), (0,), tuple(random.multinomial(count, chances).tolist()))
     sums, squares = [], []
     for probe in question.probes:

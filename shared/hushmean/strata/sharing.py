@@ -24,7 +24,7 @@ _ROUGHNESS = 0.25
 _SMOOTH_OVER = 4.0
 """In log odds. Shares this far apart are rough in their own ways."""
 _MARGIN = 1.15
-"""For periods that differ in ways that this does not foresee."""
+"""For periods that differ in ways that this does not foresee. Neighbours differ alike, so a change has none."""
 _LOOSE_SHIFT = 10.0
 _NEWTON_STEPS = 4
 
@@ -42,7 +42,8 @@ class SharedTails:
         band = _depart(start, usual, shares, level)
         if not is_plausible(band.value, shares):  # Far users in this period alone.
             return self._reading.fit_mean(coordinate, shares)
-        whole = band.widened(math.hypot(band.below, shared_below), math.hypot(band.above, shared_above))
+        reach = _MARGIN * band.below
+        whole = band.widened(math.hypot(reach, shared_below), math.hypot(reach, shared_above))
         return Fit(whole, measure_capping(shares, level), band, _depart_loosely(start, usual, shares, level))
 
     def _fit_common(self, coordinate: int) -> tuple[Fit, float, float]:
@@ -74,7 +75,7 @@ def _depart(start: float, usual: Floats, shares: Shares, level: float) -> Band:
     departures = (expit(log_odds + shifts) - usual) @ shares.widths
     departure = float(chances @ departures)
     variance = chances @ ((pulls * (shares.widths - gradients)).sum(axis=1) + (departures - departure) ** 2)
-    return _band(start + departure, _MARGIN**2 * float(variance), chances @ gradients, level)
+    return _band(start + departure, float(variance), chances @ gradients, level)
 
 
 def _depart_loosely(start: float, usual: Floats, shares: Shares, level: float) -> Band:

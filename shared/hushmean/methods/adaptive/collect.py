@@ -10,12 +10,14 @@ from hushmean.inference.paths import find_middle
 from hushmean.inference.pile import allow_two_values, find_unseen_sides, surrounds_pile
 from hushmean.inference.shares import Shares
 from hushmean.kinds import Coordinate
-from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, cut, lay_out, lay_whole
+from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, cut, lay_whole
 from hushmean.methods.adaptive.locate import ZOOM, guess_distribution
+from hushmean.methods.adaptive.mean_grid import lay_out_mean
 from hushmean.methods.adaptive.posterior import posterior_band
 from hushmean.methods.adaptive.rank_layout import lay_out_ranks
 from hushmean.methods.adaptive.shapes import FINEST, RESOLUTIONS
 from hushmean.methods.evidence import BitCounts
+from hushmean.methods.questions import has_fine_grids
 from hushmean.protocol.broadcast import Opening, Resolution
 from hushmean.protocol.spec import StudySpec
 from hushmean.schema.layout import Interval, Layout
@@ -25,6 +27,7 @@ _FINER_RESOLUTIONS = {FINEST * ZOOM: 1000, FINEST * ZOOM**2: 2400}
 """For data far narrower than its bounds, each with the size of round 1 that can afford it."""
 _MORE_FOR_RANKS = 1.5
 """A percentile gains more than a mean does from knowing where to look."""
+_MORE_FOR_GRIDS_OF_RANKS = 4
 _WIDE_MIDDLE_MARGIN = 1.15
 """A ring, or a core in one piece, hides the shape of data that centres in it."""
 _PILE_SHARE = 0.05
@@ -35,7 +38,9 @@ _FEWEST_TO_WARN = 10
 def plan_opening(spec: StudySpec) -> Opening:
     information = count_information(spec)
     # Round 1 needs to grow far more slowly than the study.
-    size = 600 * (information / 4000) ** 0.4 * (_MORE_FOR_RANKS if spec.rules.ranks(spec) else 1)
+    size = 600 * (information / 4000) ** 0.4
+    if spec.rules.ranks(spec):
+        size *= _MORE_FOR_GRIDS_OF_RANKS if has_fine_grids(spec) else _MORE_FOR_RANKS
     share = min(0.3, max(0.02, size / information))
     weights = dict(zip(RESOLUTIONS, (5, 6, 4), strict=True))
     weights |= {cells: 3 for cells, needed in _FINER_RESOLUTIONS.items() if share * information > needed}
@@ -65,7 +70,7 @@ def choose_layout(spec: StudySpec, coordinate: Coordinate, histograms: list[BitC
         # A group's or a period's percentile can be well away from that of round 1's users.
         users = spec.expected_reporters / (spec.periods or 1)
         return lay_out_ranks(spec, coordinate, guess, users, 3 if spec.strata > 1 else 1)
-    return lay_out(spec, coordinate, guess, count_information(spec) / (spec.periods or 1))
+    return lay_out_mean(spec, coordinate, guess, count_information(spec) / (spec.periods or 1))
 
 
 def fit_mean(shares: Shares, level: float) -> Fit:
@@ -93,7 +98,8 @@ def list_warnings(spec: StudySpec, shares: Shares, histograms: list[BitCounts]) 
         if not spec.is_hard(side, bounds) and _is_crowded(shares, histograms, end)
     ]
     low, high = shares.layout.caps
-    if high - low < 8 * (bounds[1] - bounds[0]) / FINEST and _has_a_step(shares):
+    is_narrow = high - low < 8 * (bounds[1] - bounds[0]) / FINEST
+    if (is_narrow and _has_a_step(shares, 0.6)) or (surrounds_pile(shares) and _has_a_step(shares, 0.8)):
         warnings.append(
             (
                 "one_value",
@@ -110,10 +116,10 @@ def count_information(spec: StudySpec) -> float:
     return spec.expected_reporters / len(spec.names) * noise_ratio
 
 
-def _has_a_step(shares: Shares) -> bool:
-    """Whether most users lie within two intervals."""
+def _has_a_step(shares: Shares, share: float) -> bool:
+    """Whether over this share of users lie within two intervals."""
     errors = np.sqrt(shares.mean_variances)
-    return bool((shares.means[:-2] - shares.means[2:] - np.hypot(errors[:-2], errors[2:]) > 0.6).any())
+    return bool((shares.means[:-2] - shares.means[2:] - np.hypot(errors[:-2], errors[2:]) > share).any())
 
 
 def _is_crowded(shares: Shares, histograms: list[BitCounts], end: int) -> bool:

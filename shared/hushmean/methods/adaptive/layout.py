@@ -64,7 +64,7 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Belief, information:
     # Periods share their tails instead.
     tail = min(0.25, _TAIL_AT_10_000 / size) / (3 if spec.strata > (spec.periods or 1) else 1)
     sample = np.array([guess.quantile(probability) for probability in np.arange(0.05, 1, 0.1)])
-    pile = _find_pile(coordinate, guess, sample)
+    pile = find_pile(coordinate, guess, sample)
     low, high = _find_core(coordinate, guess, tail, pile)
     span, piece = coordinate.high - coordinate.low, (high - low) / _CORE_PIECES
     left = lay_rings(low, coordinate.low, piece, span)[::-1]
@@ -99,7 +99,7 @@ def lay_out(spec: StudySpec, coordinate: Coordinate, guess: Belief, information:
     )
 
 
-def _find_pile(coordinate: Coordinate, guess: Belief, deciles: Floats) -> float | None:
+def find_pile(coordinate: Coordinate, guess: Belief, deciles: Floats) -> float | None:
     """The value that half of the users or more share, if there is one."""
     span, median, cell = coordinate.high - coordinate.low, guess.quantile(0.5), guess.cell
     if min(median - coordinate.low, coordinate.high - median) < 1.5 * cell:

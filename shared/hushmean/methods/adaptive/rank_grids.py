@@ -17,11 +17,11 @@ from hushmean.schema.layout import Interval, Layout
 _STEPS = np.array([2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
 _MOST_GRIDS = 4
 _MOST_RINGS = 3
-_UNEVENNESS = 1 / 3000
+_UNEVENNESS = 1 / 10_000
 """Reading between two points of a grid adds this variance to a rank, for each share of users between them."""
-_BEND = 0.1
+_BEND = 0.06
 """And an error of this much of that share."""
-_RING_WEIGHTS = (0.02, 0.01, 0.005, 0.005, 0.005)
+_RING_WEIGHTS = (0.02, 0.005, 0.003, 0.003, 0.003)
 """Outward. They draw the rest of the curve, and catch a guess that is far off."""
 
 
@@ -51,12 +51,18 @@ def lay_out_grids(bounds: tuple[float, float], zones: list[Zone], epsilon: float
         variances += _UNEVENNESS * masses + (_BEND * masses) ** 2
         costs = np.sqrt(variances / np.sqrt(ranks * (1 - ranks))).sum(axis=0)
         steps = int(_STEPS[costs.argmin()])
-        return costs.min(), Interval(low=low, high=high, weight=round(weight * COORDINATE_WEIGHT), steps=steps)
+        return costs.min(), Interval(
+            low=low, high=high, weight=round(weight * COORDINATE_WEIGHT), steps=steps
+        )
 
     def divide(cuts: tuple[int, ...]) -> list[tuple[float, Interval]]:
-        return [plan(first, end, (end - first) / len(zones)) for first, end in pairwise((0, *cuts, len(zones)))]
+        return [
+            plan(first, end, (end - first) / len(zones)) for first, end in pairwise((0, *cuts, len(zones)))
+        ]
 
-    apart = [k for k in range(1, len(zones)) if max(z.high for z in zones[:k]) <= min(z.low for z in zones[k:])]
+    apart = [
+        k for k in range(1, len(zones)) if max(z.high for z in zones[:k]) <= min(z.low for z in zones[k:])
+    ]
     choices = (divide(cuts) for count in range(_MOST_GRIDS) for cuts in combinations(apart, count))
     grids = [grid for _, grid in min(choices, key=lambda plans: sum(cost for cost, _ in plans))]
     return _surround(bounds, grids, min(max(round(odds / 8), 1), 8))

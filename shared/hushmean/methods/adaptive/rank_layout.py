@@ -15,10 +15,12 @@ _FINE_INTERVALS = 36
 _MOST_RINGS = 4
 _PLACES = 2048
 _EVEN = (np.arange(_PLACES) + 0.5) / _PLACES
-_MISSED = 0.003
+_MISSED = 0.02
 """The chance, each way, that a percentile is outside its zone."""
 _MISFIT = 0.28
 """In log odds: how far off a rank may be for the data's not having the guessed shape."""
+_SURER_ON_GRIDS = 0.6
+"""Round 1 then sees enough of the shape to leave less misfit."""
 _STRETCH = 0.35
 _ELSEWHERE = 0.1
 """The share of reports spread over all ranks. They draw the curve, and catch a guess that is far off."""
@@ -35,7 +37,7 @@ def lay_out_ranks(
         wanted = expit(logit(np.resize(ranks, _PLACES)) + misfit * ndtri(_EVEN))
         anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
         return _lay_out_steps(coordinate, guess, _place(coordinate, guess, np.where(anywhere, _EVEN, wanted)))
-    zones = [_find_zone(coordinate, guess, rank, misfit) for rank in ranks]
+    zones = [_find_zone(coordinate, guess, rank, misfit * _SURER_ON_GRIDS) for rank in ranks]
     return lay_out_grids((coordinate.low, coordinate.high), zones, spec.epsilon, users / spec.group_count)
 
 
