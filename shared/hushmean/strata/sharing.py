@@ -24,7 +24,7 @@ _ROUGHNESS = 0.25
 _SMOOTH_OVER = 4.0
 """In log odds. Shares this far apart are rough in their own ways."""
 _MARGIN = 1.15
-"""For periods that differ in ways that this does not foresee. Neighbours differ alike, so a change has none."""
+"""For periods that differ in ways that this does not foresee. A change needs none: neighbours are alike."""
 _LOOSE_SHIFT = 10.0
 _NEWTON_STEPS = 4
 
