@@ -4,6 +4,7 @@ Bounded noise with a window of one is randomised response over the grid's points
 every step of its interval at once, and the steps' errors go together.
 """
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -65,7 +66,7 @@ def _split(shares: Shares, blurred: bool) -> tuple[Shares, Floats]:
     intervals, means, blocks = [], [], []
     for index, (interval, grid) in enumerate(zip(shares.layout.intervals, shares.mechanisms, strict=True)):
         rates, count = shares.outputs.get(index), shares.counts[index]
-        if rates is not None and isinstance(grid, Piecewise) and (blurred or grid.window == 1):
+        if rates is not None and isinstance(grid, Piecewise) and _can_split(grid, blurred):
             below, block = _read_outputs(grid, rates, count)
         else:
             below, block = 1 - shares.means[[index]], np.diag(variances[[index]])
@@ -90,6 +91,11 @@ def _split(shares: Shares, blurred: bool) -> tuple[Shares, Floats]:
         parts=(),
     )
     return split, covariance
+
+
+def _can_split(grid: Piecewise, blurred: bool) -> bool:
+    fits_in_floats = (grid.high - grid.low) / grid.steps > 8 * math.ulp(max(-grid.low, grid.high))
+    return fits_in_floats and (blurred or grid.window == 1)
 
 
 def _read_outputs(grid: Piecewise, rates: Floats, count: float) -> tuple[Floats, Floats]:

@@ -21,7 +21,7 @@ from hushmean.protocol.spec import StudySpec
 from hushmean.protocol.tally import Tally
 from hushmean.schema.layout import Interval, Layout
 
-_FEWEST_SHARP_STEPS = 4
+_SHARP_STEPS = (4, 6, 8, 11, 16, 22, 32)
 
 
 class BroadcastError(HushmeanError):
@@ -150,7 +150,7 @@ def best_interval(
     finest = min(256, max(8, math.ceil(2 * math.exp(epsilon / 2))))
     grids = np.unique(np.geomspace(1, finest, 12).round().astype(int)).tolist()
     candidates = []
-    for steps in (steps for steps in grids if steps >= _FEWEST_SHARP_STEPS or not sharp):
+    for steps in _SHARP_STEPS if sharp else grids:
         ideal = steps * math.exp(-epsilon / 2)
         windows = (
             {1, math.floor(ideal) or 1, math.ceil(ideal)} if spec.noise == "bounded" and not sharp else {1}

@@ -11,6 +11,8 @@ from hushmean.inference.shares import Shares
 from hushmean.inference.steps import split_steps
 
 _RAREST_TAIL = 0.005
+_MOST_STEPS = 32
+"""The paths cannot be much longer."""
 _TAIL_MARGIN = 0.75
 
 
@@ -42,7 +44,7 @@ def posterior_band(shares: Shares, level: float) -> tuple[Band, Floats]:
 def _sample_around_grids(shares: Shares) -> tuple[Floats, Floats]:
     """A fine core's steps show how users thin out toward the rings. Its own mean needs no smoothing."""
     core = shares.layout.core
-    split = split_steps(shares) if shares.mechanisms[core].steps > 1 else shares
+    split = split_steps(shares) if 1 < shares.mechanisms[core].steps <= _MOST_STEPS else shares
     if len(split.means) == len(shares.means):
         return sample_each_side(shares)
     draws, noise = sample_shares(split)
