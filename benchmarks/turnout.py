@@ -102,7 +102,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=350)
     trials = parser.parse_args().trials
-    return print_targets([*measure_series(trials), *measure_cautions(trials), *measure_rare_share(trials)])
+    # A series is judged by the worst of seven days, which needs more trials to be steady.
+    return print_targets(
+        [*measure_series(2 * trials), *measure_cautions(trials), *measure_rare_share(trials)]
+    )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,6 @@ class Reading:
     choices: Choices | None
     fit_mean: Callable[[int, Shares], Fit]
     """Of the coordinate with this index."""
-    smooth: Callable[[Shares], Floats]
     level: float
     part: str = ""
     """Follows a name in a warning, to say which group or period is being read."""

@@ -13,7 +13,6 @@ from hushmean.inference.shares import Projections, Shares
 from hushmean.kinds import Coordinate
 from hushmean.mechanisms.subset import SubsetSelection
 from hushmean.methods.adaptive import collect as adaptive
-from hushmean.methods.adaptive.posterior import smooth_shares
 from hushmean.methods.device import round_cost
 from hushmean.methods.evidence import BitCounts, gather_choices, gather_histograms, gather_projections
 from hushmean.methods.paper import collect as paper
@@ -144,9 +143,7 @@ def start_reading(
     spec: StudySpec, projections: list[Projections], choices: Choices | None, level: float
 ) -> Reading:
     method = _METHODS[spec.method]
-    return Reading(
-        spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), smooth_shares, level
-    )
+    return Reading(spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), level)
 
 
 def review_reading(

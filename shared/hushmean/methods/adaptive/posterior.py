@@ -54,8 +54,3 @@ def _sample_around_grids(shares: Shares) -> tuple[Floats, Floats]:
     spread = ndtri((np.arange(count) + 0.5) / count)  # The paths are in no order.
     draws[core] = shares.means[core] + np.sqrt(noise[core]) * spread
     return draws, noise
-
-
-def smooth_shares(shares: Shares) -> Floats:
-    medians: Floats = np.median(sample_shares(shares)[0], axis=1)
-    return medians
