@@ -10,10 +10,10 @@ export const headline = ({ figure, interval, caption, when, remark }) => [
   (when || remark) && el("small", { class: "when" }, when && el("span", {}, when), " ", remark),
 ];
 
-/** It has one colour either way, since up is not always good. */
+/** It has no colour, since up is not always good. */
 export function briefChange(spec, { change: format }, change) {
   if (!change) return null;
   const title = `On the ${periodNoun(spec)} before: ${format.interval(change)}`;
   if (!direction(change)) return el("span", { title }, "· no clear change");
-  return el("span", { class: "pill", title }, `${change.value > 0 ? "Up" : "Down"} ${format.size(change)}`);
+  return el("span", { class: "pill quiet", title }, `${change.value > 0 ? "Up" : "Down"} ${format.size(change)}`);
 }
