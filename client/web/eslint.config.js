@@ -1,4 +1,4 @@
-// `npm run lint` runs it from the repository's root, to reach the example and the audit's script.
+// `npm run lint` runs it from the repository's root, to reach the tests' and the audit's scripts.
 import js from "@eslint/js";
 import globals from "globals";
 import typescript from "typescript-eslint";
@@ -8,7 +8,7 @@ export default typescript.config(
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, ...globals.node } } },
   {
-    files: ["**/*.ts"],
+    files: ["client/web/**/*.ts"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {

@@ -1,4 +1,5 @@
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -19,6 +20,7 @@ def package(tmp_path_factory):
 def site(package, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     shutil.copy(package / "dist" / "index.js", folder / "hushmean.js")
+    shutil.copy(Path(__file__).with_name("visit.html"), folder)
     (folder / "index.html").write_text(BLANK)
     with serve_folder(folder) as url:
         yield url

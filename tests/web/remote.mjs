@@ -2,6 +2,7 @@
 // Playwright cannot drive a stock Firefox, and turns Chromium's back-forward cache off.
 import { createRequire } from "node:module";
 import { createInterface } from "node:readline";
+import { setTimeout } from "node:timers/promises";
 
 const puppeteer = createRequire(new URL("../../client/web/", import.meta.url))("puppeteer-core");
 
@@ -28,11 +29,16 @@ const OFFLINE = {
   },
 };
 
-const browser = await puppeteer.launch({ executablePath, ...OFFLINE[name] });
+const browser = await puppeteer.launch({ executablePath, protocolTimeout: 60_000, ...OFFLINE[name] });
 const tabs = [];
 const commands = {
   open: async () => tabs.push(await browser.newPage()) - 1,
   goto: (tab, url) => tabs[tab].goto(url).then(() => null),
+  // A page that comes back from the cache loads nothing, and Firefox then reports no navigation.
+  back: async (tab) => {
+    const left = await tabs[tab].evaluate("setTimeout(() => history.back()), location.href");
+    while ((await tabs[tab].evaluate("location.href").catch(() => left)) === left) await setTimeout(50);
+  },
   evaluate: (tab, source) => tabs[tab].evaluate(source),
   click: (tab, selector) => tabs[tab].click(selector),
   close: (tab) => tabs[tab].close(),

@@ -25,6 +25,14 @@ MECHANISMS = {
     "subset": (Case("adaptive", "categories", "laplace", 2), 0.7),
 }
 FAULTS = {
+    "less noise for a metric's user with no value": (
+        (
+            "private/report.ts",
+            "const shape =",
+            "if (value === null) assignment.study.spec.epsilon = 9; const shape =",
+        ),
+        Case("metric", "categories", "its own", 2),
+    ),
     "half the Laplace noise": (
         ("mechanisms/laplace.ts", "(numerator, cost)", "(numerator, 2n * cost)"),
         Case("adaptive", "mean", "laplace", 2),

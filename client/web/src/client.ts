@@ -1,24 +1,34 @@
+import { declare } from "./declared.js";
 import { type Budget, checkBudget, totalSpent } from "./device/budget.js";
 import { type Device, openDevice } from "./device/device.js";
 import type { Edit } from "./device/edits.js";
 import type { LedgerEntry } from "./device/ledger.js";
+import { openTracker, type Tracker } from "./device/tracker.js";
 import { listStudies } from "./device/turn.js";
-import { demand } from "./errors.js";
-import { checkName, checkSeconds, isNumber, isText } from "./limits.js";
+import { demand, InputError, within } from "./errors.js";
+import { host } from "./host.js";
+import { checkName, checkSeconds, isNumber, isText, rejectOptions } from "./limits.js";
 import { warnOnce } from "./log.js";
 import { toNumber } from "./mechanisms/epsilon.js";
 import type { Outcome, Verdict } from "./outcome.js";
 import { insist } from "./page.js";
 import { type RecordOptions, summarise, type Value } from "./private/observations.js";
+import type { Preview } from "./private/preview.js";
 import { fits } from "./private/summaries.js";
+import { toIso } from "./protocol/calendar.js";
+import type { EventOf, GroupOf, LabelOf, Metrics } from "./protocol/metrics.js";
 import { recall } from "./storage/state.js";
 import type { Store } from "./storage/store.js";
 import { type Enrolment, openConversation, type Setting } from "./sync/conversation.js";
+import { listMetrics, takeMetricsTurn } from "./sync/metrics.js";
 import { takeStudysTurn } from "./sync/studies.js";
 import { startUploading, type Uploader } from "./sync/uploader.js";
-import { connect, type LinkOptions } from "./transport/link.js";
+import { beginVisit } from "./sync/visit.js";
+import { connect, type LinkOptions, TIMEOUT } from "./transport/link.js";
 
-export interface Options extends Partial<Budget>, LinkOptions {
+export interface Options<M extends Metrics = Metrics> extends Budget, LinkOptions {
+  /** What `hushmean generate` prints. The client then answers nothing else. */
+  metrics?: M | undefined;
   /** The name of the IndexedDB database, or in Node the path of the file. ":memory:" is for tests. */
   state?: string | undefined;
   /** Given a study's name, fetches a single-use token, for studies that ask for one. */
@@ -29,35 +39,43 @@ export interface Options extends Partial<Budget>, LinkOptions {
   ignoreGlobalPrivacyControl?: boolean | undefined;
 }
 
+export interface TrackOptions<Group = string> {
+  /** This user's public group or arm, for the metrics that the event starts. */
+  group?: Group | undefined;
+}
+
 /**
- * One user's side of any number of studies. Tabs and processes can share its state.
+ * One user's side of an app's metrics, or of any number of studies. Tabs and processes can share its state.
  *
  * Only bad input throws. If the state cannot be used, a call resolves with `false`, `null` or "refused", and
  * `reason` says why.
  */
-export class Client {
+export class Client<M extends Metrics = Metrics> {
   readonly #setting: Setting;
   readonly #device: Device;
   readonly #conversation: ReturnType<typeof openConversation>;
+  readonly #tracker: Tracker | undefined;
+  readonly #timeout: number;
   readonly #warn = warnOnce();
   #uploader: Uploader | undefined;
 
   /** Touches neither storage nor the network. Plain HTTP needs loopback or `allowInsecureHttp`. */
-  constructor(url: string, options?: Options);
+  constructor(url: string, options?: Options<M>);
   /** @internal */
-  constructor(url: string, options: Options | undefined, inFile: (name?: string) => Store);
+  constructor(url: string, options: Options<M> | undefined, inFile: (name?: string) => Store);
   constructor(
     url: string,
     {
       state,
-      maxEpsilon = 4,
+      metrics,
+      maxEpsilon = metrics ? undefined : 4,
       maxStudyEpsilon,
       periodCap,
       enrolment,
       clock = Date.now,
       ignoreGlobalPrivacyControl,
       ...link
-    }: Options = {},
+    }: Options<M> = {},
     inFile?: (name?: string) => Store,
   ) {
     demand(state === undefined || (isText(state) && state), "state must be a name");
@@ -72,9 +90,43 @@ export class Client {
       demand(isNumber(time), "clock must return a Date");
       return time;
     };
-    this.#device = openDevice(state, ignoreGlobalPrivacyControl === true, inFile);
-    this.#setting = { device: this.#device, link: connect(url, link), budget, enrolment, now };
-    this.#conversation = openConversation(this.#setting, takeStudysTurn);
+    const device = (this.#device = openDevice(state, ignoreGlobalPrivacyControl === true, inFile));
+    const setting = (this.#setting = { device, link: connect(url, link), budget, enrolment, now });
+    const file = metrics === undefined ? metrics : declare({ ...metrics });
+    demand(HAS_STUDIES || file, "hushmean/metrics needs the metrics option");
+    const wake = (work: string) => this.#uploader?.wake(work);
+    const tracker = (this.#tracker =
+      file &&
+      openTracker(device, file, now, wake, (visit) =>
+        beginVisit(setting, file, visit, this.#conversation.inTurn, wake),
+      ));
+    this.#conversation = openConversation(setting, (name, sweep) =>
+      HAS_STUDIES && !tracker
+        ? takeStudysTurn(setting, name, sweep)
+        : takeMetricsTurn(setting, tracker!, name, sweep),
+    );
+    this.#timeout = link.timeout ?? TIMEOUT;
+  }
+
+  /**
+   * Notes an event for the metrics that use it. Local, and it need not be awaited, even in a closing page.
+   * A mistake in an event, a label or a group shows in `preview`. False if the state cannot be used.
+   */
+  track<Event extends EventOf<M>>(
+    event: Event,
+    value?: number | boolean | LabelOf<M, Event> | null,
+    options: TrackOptions<GroupOf<M, Event>> = {},
+  ): Promise<boolean> {
+    return this.#collect(async () => {
+      const { group, ...unknown } = options;
+      rejectOptions(unknown);
+      return this.#needTracker().track(event, value, group);
+    });
+  }
+
+  /** What this device holds for each metric, and what looks wrong. It sends nothing and costs nothing. */
+  async preview(): Promise<Preview | null> {
+    return this.#device.transact(this.#needTracker().preview);
   }
 
   /**
@@ -83,19 +135,17 @@ export class Client {
    */
   record(study: string, value: Value, options: RecordOptions = {}): Promise<boolean> {
     return this.#collect(async () => {
+      if (!HAS_STUDIES || this.#tracker) throw new InputError("with metrics, call track and not record");
       checkName(study);
       const [summary, now] = [summarise(value, options), this.#setting.now()];
       if (!summary || this.#device.isSignalled()) return true;
-      const fitted = await this.#device.apply(
-        { study, summary: { ...summary, first: now, last: now } },
-        (state) => state.optedOut || fits(recall(state, study), summary),
-      );
+      const state = await this.#device.apply({ study, summary: { ...summary, first: now, last: now } });
       demand(
-        fitted !== false,
+        !state || fits(recall(state, study), summary),
         `${study}: the records do not fit the study's earlier type, columns, group or at`,
       );
       this.#uploader?.wake(study);
-      return !!fitted;
+      return !!state;
     });
   }
 
@@ -106,7 +156,7 @@ export class Client {
     return (await inTurn(() => converse(study, { held: 0n }))).outcome;
   }
 
-  /** Syncs every recorded study, from one request that does not name them. */
+  /** Syncs every metric or recorded study, from one request that does not name them. */
   async syncAll(): Promise<Record<string, Outcome>> {
     return Object.fromEntries((await this.#syncAll()).map(({ study, outcome }) => [study, outcome]));
   }
@@ -119,8 +169,17 @@ export class Client {
   /** Every charge, oldest first. */
   ledger(): Promise<LedgerEntry[] | null> {
     return this.#device.transact(({ ledger }) =>
-      ledger.map(({ study, round, cost, at, final, status, report }) => {
-        return { study, round, epsilon: toNumber(cost), chargedAt: new Date(at), final, status, report };
+      ledger.map(({ study, round, cost, at, final, status, report, day }) => {
+        return {
+          study,
+          round,
+          epsilon: toNumber(cost),
+          chargedAt: new Date(at),
+          final,
+          status,
+          report,
+          ...(day && { cell: toIso(day) }),
+        };
       }),
     );
   }
@@ -130,7 +189,7 @@ export class Client {
     return this.#device.transact(({ ledger }) => toNumber(totalSpent(ledger)));
   }
 
-  /** Erases one study's summary. What was spent stays spent. False if the state cannot be used. */
+  /** Erases one study's summary, or one metric's values. What was spent stays spent. False if the state cannot be used. */
   async forget(study: string): Promise<boolean> {
     checkName(study);
     return this.#edit({ study });
@@ -161,11 +220,18 @@ export class Client {
     });
   }
 
-  /** Stops the uploader, and resolves once the syncs under way have ended. */
+  /** Stops the uploader, and waits for syncs under way. With metrics, ends the visit and sends what is due. */
   async close(): Promise<void> {
     this.#uploader?.stop();
     this.#uploader = undefined;
-    await this.#conversation.inTurn(() => undefined);
+    if (!this.#tracker) return this.#conversation.inTurn(() => undefined);
+    insist(this.#tracker.endVisit);
+    await within(this.#timeout, this.#syncAll()).catch(() => undefined);
+  }
+
+  #needTracker(): Tracker {
+    demand(this.#tracker, "track and preview need the metrics option");
+    return this.#tracker;
   }
 
   /** Such a call is often not awaited, and in Node a rejection that nobody handles ends the process. */
@@ -176,18 +242,26 @@ export class Client {
   }
 
   async #edit(edit: Edit): Promise<boolean> {
-    return !!(await insist(() => this.#device.apply(edit, () => true)));
+    return !!(await insist(() => this.#device.apply(edit)));
   }
 
   #syncAll(takeOn?: (work: string[]) => void): Promise<(Verdict & { study: string })[]> {
     const { inTurn, converse } = this.#conversation;
     return inTurn(async () => {
-      const verdicts = [];
-      const sweep = { polls: true, held: 0n };
-      const studies = (await this.#device.transact(listStudies)) ?? [];
-      takeOn?.(studies);
-      for (const study of studies) verdicts.push({ ...(await converse(study, sweep)), study });
-      return verdicts;
+      const [tracker, sweep] = [this.#tracker, { polls: true, held: 0n }];
+      const [names, work] =
+        HAS_STUDIES && !tracker
+          ? [(await this.#device.transact(listStudies)) ?? []]
+          : await listMetrics(this.#setting, tracker!, sweep);
+      takeOn?.(work ?? names);
+      const turns = [];
+      for (const study of names) {
+        const turn = converse(study, sweep).then((verdict) => ({ ...verdict, study }));
+        turns.push(turn);
+        // A page may soon close, so its metrics do not wait for each other.
+        if (!(tracker && host.document)) await turn;
+      }
+      return Promise.all(turns);
     });
   }
 }

@@ -17,3 +17,11 @@ export function attempt<T>(action: () => T): T | undefined {
 }
 
 export const messageOf = (error: unknown): string => String((error as Error | null)?.message ?? error);
+
+/** Rejects if `work` takes longer. */
+export function within<T>(seconds: number, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(reject, seconds * 1000, new Error("no reply in time"));
+    work.finally(() => clearTimeout(timer)).then(resolve, reject);
+  });
+}

@@ -4,6 +4,7 @@ import { attempt } from "./errors.js";
 import { host } from "./host.js";
 
 const LEAVING = ["pagehide", "visibilitychange"];
+const UNTIL_PAGEHIDE_MS = 200;
 const UNTIL_FROZEN_MS = 1000;
 
 /** Whether this runs in a handler that may be the page's last. */
@@ -12,17 +13,52 @@ export const isLeaving = (): boolean => host.event?.type === LEAVING[0] || host.
 /** By then, a page that was left is frozen or gone. */
 export const pause = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, UNTIL_FROZEN_MS));
 
+/** What the two tries of an `insist` share. */
+let shared: { key?: string } | undefined;
+
 /**
- * As a tab closes, Firefox aborts its script once, at whichever loop comes next. No `catch` sees that, but it
- * ends only the listener that it is in. So `action` runs in a listener of its own, and again if it did not end.
+ * As a tab closes, Firefox aborts its script once, at the next loop or return. No `catch` sees that, but it ends
+ * only the listener that it is in. So `action` runs in a listener of its own, and again if it did not end.
  */
 export function insist<T>(action: () => T): T {
+  const type = host.event?.type;
+  // Not `isLeaving`, whose return would be aborted here.
+  if (type !== LEAVING[0] && type !== LEAVING[1]) return action();
+  const target = new EventTarget();
   let result: [T] | undefined;
-  if (isLeaving()) {
-    const target = new EventTarget();
-    const { type } = host.event!;
-    target.addEventListener(type, () => attempt(() => (result = [action()])));
-    target.dispatchEvent(new Event(type));
+  shared = {};
+  target.addEventListener(type!, () => attempt(() => (result = [action()])));
+  target.dispatchEvent(new Event(type!));
+  try {
+    return result ? result[0] : action();
+  } finally {
+    shared = undefined;
   }
-  return result ? result[0] : action();
+}
+
+/** The same key at both tries of an `insist`, so that what the first wrote is not counted twice. */
+export const keepKey = (make: () => string): string => ((shared ?? {}).key ??= make());
+
+/**
+ * Calls `end` once the page is hidden and the app's own handlers have run. A page that is left or closed gets both
+ * events, in either order, and no timer. One that is only hidden gets no `pagehide`, so that is not long awaited.
+ */
+export function whenLeft(end: () => void): void {
+  const listening = new AbortController();
+  const { signal } = listening;
+  let [isHidden, isGone] = [document.visibilityState === "hidden", false];
+  const finish = (): void =>
+    insist(() => {
+      end();
+      listening.abort();
+    });
+  // Since it comes first, Firefox mostly aborts its return, and so spares the app's handlers.
+  function notice({ type }: Event): void {
+    if (type === LEAVING[0]) isGone = true;
+    else if (!(isHidden = document.visibilityState === "hidden")) return;
+    setTimeout(finish, UNTIL_PAGEHIDE_MS);
+    // Added while the event is on its way down, it comes after every listener of the app's.
+    if (isGone && isHidden) addEventListener(type, finish, { signal });
+  }
+  for (const type of LEAVING) addEventListener(type, notice, { capture: true, signal });
 }

@@ -60,7 +60,7 @@ test("a damaged state is left as it is, and never becomes a fresh budget", async
     "{}",
     good.slice(0, -9),
     good.replace('"cost":"1', '"cost":"0'),
-    good.replace('"version":1', '"version":2'),
+    good.replace('"version":2', '"version":3'),
   ];
   for (const damaged of damages) {
     await writeFile(state, damaged);
@@ -88,14 +88,15 @@ test("an opt-out made while the state cannot be used takes effect when it can", 
   assert.deepEqual([await client.isOptedOut(), client.reason()], [true, null]);
 });
 
-test("one failed write loses no other call's observation", async (t) => {
+test("an observation that could not be stored says so, and is not counted later", async (t) => {
   const folder = await statePath(t);
   const state = `${folder}/state.json`;
   await writeFile(folder, "in the folder's place");
   const client = new MockServer().client({ state });
-  const first = client.record("s", 1).finally(() => rmSync(folder));
-  void client.spent(); // So that the way is clear in time for the next.
-  assert.deepEqual(await Promise.all([first, client.record("s", 2)]), [false, true]);
+  assert.equal(await client.record("s", 1), false);
+  const failing = client.spent().finally(() => rmSync(folder));
+  void client.spent(); // So that the way is clear in time for the record.
+  assert.deepEqual(await Promise.all([failing, client.record("s", 2)]), [null, true]);
   assert.deepEqual((await readState(state)).studies[0].summary?.means, [2]);
 });
 

@@ -5,18 +5,35 @@ import { gzipSync } from "node:zlib";
 
 import * as sdk from "hushmean";
 
+import { METRIC_VECTORS } from "./metric-support.js";
 import { readFromRepository } from "./support.js";
 
 const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), "utf8");
 
-test("a page downloads at most 14 kB", (t) => {
-  const size = gzipSync(read("dist/index.js")).length;
-  t.diagnostic(`${size} bytes, minified and gzipped`);
-  assert.ok(size <= 14_000, `${size} bytes`);
+for (const [bundle, limit] of [
+  ["metrics.js", 14_000],
+  ["index.js", 16_500],
+]) {
+  test(`a page downloads at most ${limit} bytes of ${bundle}`, (t) => {
+    const size = gzipSync(read(`dist/${bundle}`)).length;
+    t.diagnostic(`${size} bytes, minified and gzipped`);
+    assert.ok(size <= limit, `${size} bytes`);
+  });
+}
+
+test("the bundle without studies says what it needs", async () => {
+  const { Client } = await import("../dist/metrics.js");
+  assert.throws(() => new Client("https://stats.test"), /needs the metrics option/);
 });
 
 test("the exports are these", () => {
-  assert.deepEqual(Object.keys(sdk), ["Client", "InputError", "_prepareAnswer", "_readStudy"]);
+  assert.deepEqual(Object.keys(sdk), [
+    "Client",
+    "InputError",
+    "_prepareAnswer",
+    "_readStudy",
+    "_reportValue",
+  ]);
 });
 
 test("it depends on nothing, and its lock file names no registry", () => {
@@ -39,6 +56,7 @@ test("importing it and making a client touch nothing", async () => {
   try {
     const { Client } = await import(new URL("../dist/index.js?afresh", import.meta.url));
     new Client("https://stats.test");
+    new Client("https://stats.test", { metrics: METRIC_VECTORS.file });
   } finally {
     watched.forEach((name, index) =>
       Object.defineProperty(globalThis, name, originals[index] ?? { value: undefined }),

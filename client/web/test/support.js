@@ -2,7 +2,9 @@ import { readFileSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 
+import { build } from "esbuild";
 import { Client } from "hushmean";
 
 export const SERVER = "https://stats.test";
@@ -10,6 +12,22 @@ export const readFromRepository = (path) =>
   readFileSync(new URL(`../../../${path}`, import.meta.url), "utf8");
 
 export const VECTORS = JSON.parse(readFromRepository("docs/vectors.json"));
+
+/** All that these modules of src/ export. */
+export async function importSource(modules, plugins = []) {
+  const { outputFiles } = await build({
+    stdin: {
+      contents: modules.map((path) => `export * from "./${path}";`).join(""),
+      resolveDir: fileURLToPath(new URL("../src", import.meta.url)),
+    },
+    plugins,
+    define: { HAS_STUDIES: "true" },
+    bundle: true,
+    format: "esm",
+    write: false,
+  });
+  return import(`data:text/javascript,${encodeURIComponent(outputFiles[0].text)}`);
+}
 
 /** A vector's study under the name "s", with changes to its spec and to its other fields. */
 export function study(vector = "adaptive-mean", spec = {}, { opening, ...rest } = {}) {

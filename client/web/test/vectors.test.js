@@ -1,36 +1,21 @@
 // docs/vectors.json, held against what each probe does when the test decides every draw.
 import assert from "node:assert/strict";
-import { join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 
-import { build } from "esbuild";
+import { answer, importSource, MockServer, VECTORS } from "./support.js";
 
-import { MockServer, answer, VECTORS } from "./support.js";
-
-const here = fileURLToPath(new URL(".", import.meta.url));
-const modules = ["calendar", "kinds", "questions", "spec", "study"].map(
-  (name) => `../src/protocol/${name}.ts`,
-);
-const scripted = join(here, "scripted-randomness.js");
-const { outputFiles } = await build({
-  stdin: {
-    contents: [...modules, "../src/private/values.ts", scripted]
-      .map((path) => `export * from ${JSON.stringify(path)};`)
-      .join(""),
-    resolveDir: here,
-  },
-  plugins: [
+const scripted = fileURLToPath(new URL("scripted-randomness.js", import.meta.url));
+const modules = ["calendar", "kinds", "questions", "spec", "study"].map((name) => `protocol/${name}`);
+const sdk = await importSource(
+  [...modules, "private/values", "../test/scripted-randomness"],
+  [
     {
       name: "script",
       setup: (bundler) => bundler.onResolve({ filter: /\/randomness\.js$/ }, () => ({ path: scripted })),
     },
   ],
-  bundle: true,
-  format: "esm",
-  write: false,
-});
-const sdk = await import(`data:text/javascript,${encodeURIComponent(outputFiles[0].text)}`);
+);
 
 const WIRE_ZERO = 5_000_000;
 const ONE = 10n ** 24n;
@@ -110,7 +95,7 @@ function checkVector(vector) {
   assertFraction(cost, ONE, vector.cost);
   if (vector.labels)
     assert.deepEqual(
-      sdk.listLabels(spec),
+      sdk.listLabels(spec.categories),
       vector.labels.map((label) => label.normalize()),
     );
   for (const [kept, index] of vector.indices ?? []) {

@@ -84,7 +84,7 @@ def list_cases() -> list[Case]:
 
 def list_web_cases() -> list[Case]:
     """The web SDK refuses a regression."""
-    return [case for case in list_cases() if case.kind != "regression" and case.method != "metric"]
+    return [case for case in list_cases() if case.kind != "regression"]
 
 
 def run_case(case: Case, epsilon: float, samples: int, source: Source | None = None) -> Finding:
@@ -93,7 +93,12 @@ def run_case(case: Case, epsilon: float, samples: int, source: Source | None = N
 
 
 def run_web_case(case: Case, epsilon: float, samples: int, sdk: WebSdk) -> Finding:
-    return _attack(case, epsilon, samples, sdk.sample)
+    if case.method != "metric":
+        return _attack(case, epsilon, samples, sdk.sample)
+    findings = (
+        _attack(case, epsilon, samples, partial(sdk.sample_metric, each)) for each in sdk.metric_bundles
+    )
+    return max(findings, key=lambda finding: finding.lower_bound)
 
 
 def _attack(

@@ -6,9 +6,13 @@ process.on("uncaughtException", (error) => {
   process.exit(1);
 });
 
-const { bundle, study, round, summary, count } = await json(process.stdin);
+const { bundle, study, round, summary, value, count } = await json(process.stdin);
 const sdk = await import(bundle);
-const answer = sdk._prepareAnswer(sdk._readStudy(study), round, summary);
+const assignment = { study: sdk._readStudy(study), round, waited: false };
+// A study has a summary, and a metric one value.
+const answer = summary
+  ? sdk._prepareAnswer(assignment.study, round, summary)
+  : () => JSON.parse(sdk._reportValue(assignment, value, 0)).reports[0];
 const lines = Array.from({ length: count }, () => {
   const { part, bits, values } = answer();
   return `${part} ${bits ?? values.join(",")}`;

@@ -1,10 +1,10 @@
-"""The web SDK's randomisers, run through Node from the bundle that pages download."""
+"""The web SDK's randomisers, run through Node from the bundles that pages download."""
 
 import json
 import shutil
 import subprocess
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ class WebSdk:
 
     def __init__(self, folder: Path) -> None:
         self._bundle = folder.resolve() / "dist" / "index.js"
+        self.metric_bundles = (self._bundle, self._bundle.with_name("metrics.js"))
         if not self._bundle.is_file():
             raise InputError(
                 f"{folder} has no dist/index.js: give the npm package's folder, such as "
@@ -38,15 +39,26 @@ class WebSdk:
 
     def sample(self, study: Study, round_number: int, value: float, count: int) -> Sample:
         """The answers of `count` devices. Each holds `value` in every column, or the label of that index."""
-        job = {
-            "bundle": self._bundle.as_uri(),
-            "study": study.model_dump(mode="json"),
-            "round": round_number,
-            "summary": _summarise(study.spec, value),
-            "count": count,
-        }
+        held = {"summary": _summarise(study.spec, value)}
+        return self._sample(self._bundle, study, round_number, held, count)
+
+    def sample_metric(
+        self, bundle: Path, study: Study, round_number: int, value: float, count: int
+    ) -> Sample:
+        """As `sample`, through the code that makes a metric's report. NaN is a user with no value."""
+        spec = study.spec
+        # A device counts a funnel's steps itself, so it cannot hold more than there are.
+        tracked = min(value, len(spec.steps)) if spec.steps else _keep(spec, value)
+        return self._sample(
+            bundle, study, round_number, {"value": None if np.isnan(value) else tracked}, count
+        )
+
+    def _sample(
+        self, bundle: Path, study: Study, round_number: int, held: Mapping[str, object], count: int
+    ) -> Sample:
+        job = {"study": study.model_dump(mode="json"), "round": round_number, "count": count, **held}
         answers = defaultdict(list)
-        for line in self._run(json.dumps(job)).splitlines():
+        for line in self._run(bundle, json.dumps(job | {"bundle": bundle.as_uri()})).splitlines():
             part, _, output = line.partition(" ")
             answers[part].append(output)
         questions = list_questions(study, round_number)
@@ -55,29 +67,32 @@ class WebSdk:
         except (ValueError, IndexError):
             raise HushmeanError("the web SDK gave an answer that does not fit its question") from None
 
-    def _run(self, job: str) -> str:
+    def _run(self, bundle: Path, job: str) -> str:
         command = [self._node, str(_SCRIPT)]
         try:
             done = subprocess.run(
                 command, input=job, capture_output=True, encoding="utf-8", timeout=_LONGEST_RUN_SECONDS
             )
         except subprocess.TimeoutExpired:
-            raise HushmeanError(f"{self._bundle} did not finish in Node") from None
+            raise HushmeanError(f"{bundle} did not finish in Node") from None
         if done.returncode:
-            raise HushmeanError(f"{self._bundle} failed in Node: {done.stderr.strip()[:300]}")
+            raise HushmeanError(f"{bundle} failed in Node: {done.stderr.strip()[:300]}")
         return done.stdout
 
 
 def _summarise(spec: StudySpec, value: float) -> dict[str, object]:
     """As the web SDK stores it, for a user in the first group and in the middle of the design."""
-    labels = spec.rules.labels(spec)
     shape = {
         "columns": spec.columns and sorted(spec.columns),
         "group": spec.groups and spec.groups[0],
         "at": sum(spec.curve_range) / 2,
     }
-    kept = labels[int(value)] if 0 <= value < len(labels) else value
-    return {"shape": shape, "count": 1, "means": [value] * len(spec.names), "kept": kept}
+    return {"shape": shape, "count": 1, "means": [value] * len(spec.names), "kept": _keep(spec, value)}
+
+
+def _keep(spec: StudySpec, value: float) -> float | str:
+    labels = spec.rules.labels(spec)
+    return labels[int(value)] if 0 <= value < len(labels) else value
 
 
 def _read(question: Question, outputs: Sequence[str]) -> Bools | Ints:

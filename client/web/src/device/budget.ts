@@ -3,7 +3,7 @@
 import { demand } from "../errors.js";
 import { isNumber } from "../limits.js";
 import { exact, toNumber } from "../mechanisms/epsilon.js";
-import { reviewDate } from "./charge-dates.js";
+import { dateNextCharge, reviewDate } from "./charge-dates.js";
 import type { Charge } from "./ledger.js";
 
 /** At most `epsilon` in any stretch of `period` seconds. */
@@ -13,8 +13,8 @@ export interface PeriodCap {
 }
 
 export interface Budget {
-  /** The most that this state ever spends, over all studies. Unless set, 4. */
-  maxEpsilon: number;
+  /** The most that this state ever spends, over all studies. Unless set, 4, or with `metrics` no limit but theirs. */
+  maxEpsilon?: number | undefined;
   /** The most that one study may cost. */
   maxStudyEpsilon?: number | undefined;
   /** The most that may be spent in a stretch of time. */
@@ -25,7 +25,7 @@ export const totalSpent = (charges: Charge[]): bigint =>
   charges.reduce((sum, { cost }) => sum + BigInt(cost), 0n);
 
 export function checkBudget({
-  maxEpsilon,
+  maxEpsilon = 0,
   maxStudyEpsilon = 0,
   periodCap = { epsilon: 0, period: 1 },
 }: Budget): void {
@@ -67,4 +67,18 @@ export function findObjection(
       return `the study needs ε = ${toNumber(cost)}, and ${name} leaves ${Math.max(toNumber(left), 0)}`;
   }
   return undefined;
+}
+
+export function addCharge(
+  budget: Budget,
+  ledger: Charge[],
+  now: number,
+  cost: bigint,
+  purpose: Omit<Charge, "cost" | "at" | "status" | "report">,
+): Charge {
+  const at = budget.periodCap ? dateNextCharge(ledger, now) : now;
+  const charge: Charge = { ...purpose, cost: String(cost), at, status: "charged", report: null };
+  ledger.push(charge);
+  reviewCharges(budget, ledger, now); // If it is dated ahead, its period starts here.
+  return charge;
 }

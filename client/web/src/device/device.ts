@@ -9,7 +9,8 @@ import { inIndexedDb } from "../storage/indexed-db.js";
 import { openJournal } from "../storage/journal.js";
 import { deserialise, serialise, type State } from "../storage/state.js";
 import { inMemory, type Store } from "../storage/store.js";
-import { type Edit, erase } from "./edits.js";
+import { findCharge } from "./cells.js";
+import { applyEdit, type Edit, erase } from "./edits.js";
 
 export type Device = ReturnType<typeof openDevice>;
 
@@ -24,6 +25,9 @@ export function openDevice(
   const store = ownStore ?? inIndexedDb(key, journal.readMark);
   let idle: Promise<unknown> = Promise.resolve();
   let failure: string | undefined;
+  let flushing: Promise<State | null> | undefined;
+  /** The state as this client last stored it. */
+  let latest: string | null = null;
 
   /** Whether Global Privacy Control opts the user out. It is not stored, so it ends with the signal. */
   const isSignalled = (): boolean => !ignoresSignal && !!host.navigator?.globalPrivacyControl;
@@ -35,9 +39,10 @@ export function openDevice(
   }
 
   /** Resolves once the result is on disk, or with null if the state cannot be used. */
-  function transact<T>(action: (state: State) => T, edit?: Edit) {
+  function transact<T>(action: (state: State) => T) {
     return (idle = idle.then(async () => {
       let result!: T;
+      let text!: string;
       let finish!: () => void;
       try {
         await store((stored) => {
@@ -45,25 +50,44 @@ export function openDevice(
           finish = journal.drain(state);
           if (isSignalled()) erase(state);
           result = action(state);
-          return serialise(state);
+          return (text = serialise(state));
         });
       } catch (error) {
-        // Records must not pile up, but an opt-out must still take effect if the state comes back.
-        if (edit?.summary) journal.drop(edit);
         failure = `storage cannot be used: ${messageOf(error)}`;
         return null;
       }
       finish();
-      failure = undefined;
+      [failure, latest] = [undefined, text];
       return result;
     })) as Promise<T | null>;
   }
 
-  /** The edit comes before the action, and outlasts the page from the moment of this call. */
-  async function apply<T>(edit: Edit, action: (state: State) => T): Promise<T | null> {
+  /**
+   * Resolves with the state after the edit, which outlasts the page from the moment of this call. A burst shares
+   * one transaction, or the time of a sync that waits behind it would show its size.
+   */
+  async function apply(edit: Edit): Promise<State | null> {
     // A transaction that is open as the page is left would keep it out of the back-forward cache.
     if (journal.add(edit) && isLeaving()) await pause();
-    return transact(action, edit);
+    const state = await (flushing ??= idle.then(() => {
+      flushing = undefined;
+      return transact((state) => state);
+    }));
+    if (!state) journal.giveUp(edit);
+    return state;
+  }
+
+  /**
+   * The state as this page knows it, at once, and for reading only. It lacks any charge that another tab has
+   * withdrawn. Undefined without `localStorage`, which alone can tell.
+   */
+  function peek(): State | undefined {
+    const [state, shared] = [deserialise(latest), readBackup(journal.readMark())];
+    if (!shared) return undefined;
+    journal.drain(shared);
+    for (const edit of journal.recent.values()) applyEdit(state, edit);
+    state.ledger = state.ledger.filter(({ id }) => findCharge(shared, id!)?.status !== "withdrawn");
+    return state;
   }
 
   /** A step of a sync, which happens only if the state can be used and the user has not opted out. */
@@ -78,6 +102,7 @@ export function openDevice(
     key,
     transact,
     apply,
+    peek,
     decide,
     isSignalled,
     /** Why the last transaction failed, if it did. */

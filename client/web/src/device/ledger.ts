@@ -13,6 +13,8 @@ export interface LedgerEntry {
   status: "charged" | "queued" | "accepted" | "rejected" | "withdrawn";
   /** The request's body, byte for byte. Null while it is only charged for, and once withdrawn. */
   report: string | null;
+  /** For a metric, the first day of the period that the report is about, as in "2030-01-07". */
+  cell?: string;
 }
 
 /** Something to deliver. */
@@ -25,18 +27,21 @@ export interface Parcel extends Pick<LedgerEntry, "status" | "report"> {
 }
 
 /** A charge is never lowered or removed. */
-export interface Charge extends Parcel, Omit<LedgerEntry, "epsilon" | "chargedAt"> {
+export interface Charge extends Parcel, Omit<LedgerEntry, "epsilon" | "chargedAt" | "cell"> {
   /** The exact ε, as the digits of a bigint. */
   cost: string;
   at: number;
   /** When the clock was first seen to be far behind `at`. */
   setbackAt?: number | undefined;
+  /** For a metric, those of its cell. */
+  id?: string;
+  day?: number;
 }
 
 export const isUnsent = ({ status }: Parcel): boolean => status === "charged" || status === "queued";
 
 export const listCharges = (state: State, name: string): Charge[] =>
-  state.ledger.filter(({ study }) => study === name);
+  state.ledger.filter(({ study, id }) => study === name && !id);
 
 export function withdraw(parcel: Parcel): void {
   if (isUnsent(parcel)) settle(parcel, null, "withdrawn");

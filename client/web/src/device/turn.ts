@@ -1,14 +1,13 @@
 /** Whether it is this device's turn, and if so the charge and then the report. Each runs in a transaction. */
 
 import { exact } from "../mechanisms/epsilon.js";
-import { CLOSED, done, NOT_OPEN, refused, type Verdict, waiting } from "../outcome.js";
+import { done, NOT_OPEN, refused, type Verdict, waiting } from "../outcome.js";
 import { makeReport } from "../private/report.js";
 import { findMismatch } from "../protocol/kinds.js";
 import { isPaper, roundCost } from "../protocol/spec.js";
 import type { Study } from "../protocol/study.js";
 import { recall, type State } from "../storage/state.js";
-import { type Budget, findObjection, reviewCharges } from "./budget.js";
-import { dateNextCharge } from "./charge-dates.js";
+import { addCharge, type Budget, findObjection } from "./budget.js";
 import { checkSlot, knowsSpec, sitsOut } from "./draws.js";
 import { type Charge, isUnsent, listCharges, withdraw } from "./ledger.js";
 import { checkPeriod } from "./periods.js";
@@ -49,8 +48,7 @@ export function charge(
   const { ledger } = state;
   const memory = recall(state, name);
   const halfAnswered = listCharges(state, name).length > 0;
-  const settled =
-    findStanding(state, name) || (study.state === "closed" ? CLOSED : checkSlot(state, memory, study));
+  const settled = findStanding(state, name) || checkSlot(state, memory, study);
   if (settled) return settled;
   if (halfAnswered && !knowsSpec(memory, spec)) return refused("the study's spec changed");
   const round = study.state === "locating" ? 1 : 2;
@@ -76,19 +74,8 @@ export function charge(
   const waited = sitsOut(memory, study);
   if (round === 1 && waited) return BETWEEN_ROUNDS;
   if (spec.enrolment && !enrolment) return false;
-  const entry: Charge = {
-    study: name,
-    round,
-    cost: String(cost),
-    at: budget.periodCap ? dateNextCharge(ledger, now) : now,
-    final,
-    status: "charged",
-    report: null,
-    assignment: { study, round, waited, enrolment, period: memory.period },
-  };
-  ledger.push(entry);
-  reviewCharges(budget, ledger, now); // If it is dated ahead, its period starts here.
-  return entry;
+  const assignment = { study, round, waited, enrolment, period: memory.period };
+  return addCharge(budget, ledger, now, cost, { study: name, round, final, assignment });
 }
 
 /** The ε to hold for what is left of a study. None is held if it could never be paid. */

@@ -1,8 +1,9 @@
-/** Checking what an app passes to `record`. No message here quotes a value. */
+/** Checking what an app passes to `record` and `track`. No message here quotes a value. */
 
 import { demand } from "../errors.js";
 import { isLabel, isNumber, isObject, isText, rejectOptions } from "../limits.js";
 import { sampleBelow } from "../mechanisms/randomness.js";
+import type { Tracked } from "./collected.js";
 import type { Summary } from "./summaries.js";
 
 type Numbers = number | boolean | ArrayLike<number | boolean>;
@@ -24,6 +25,16 @@ const isList = (value: unknown): value is ArrayLike<unknown> =>
   Array.isArray(value) || (ArrayBuffer.isView(value) && "length" in value);
 const toList = (value: unknown): unknown[] => (isList(value) ? Array.from(value) : [value]);
 
+/** What no study could declare will count as `other`, and must not take up space. */
+const readLabel = (label: string): string => (label.length > LONGEST_LABEL ? "" : label.normalize());
+
+/** An event's value. A number too large to hold is outside any bounds, and is cut down. */
+export function readTracked(value: unknown): Tracked {
+  if (value === undefined || value === null) return null;
+  if (isText(value)) return readLabel(value);
+  return average([Number.isFinite(value) ? Math.max(-1e100, Math.min(value as number, 1e100)) : value]);
+}
+
 /** Undefined if there are no observations. */
 export function summarise(value: unknown, { group, at, ...unknown }: RecordOptions): Summary | undefined {
   rejectOptions(unknown);
@@ -43,14 +54,7 @@ export function summarise(value: unknown, { group, at, ...unknown }: RecordOptio
   if (!count) return undefined;
   const kept = first[sampleBelow(count)];
   if (!columns && first.every(isText)) {
-    // What no study could declare will count as `other`, and must not take up space.
-    const label = kept as string;
-    return {
-      shape: { group, at, label: true },
-      count,
-      means: [],
-      kept: label.length > LONGEST_LABEL ? "" : label,
-    };
+    return { shape: { group, at, label: true }, count, means: [], kept: readLabel(kept as string) };
   }
   const means = lists.map(average);
   return { shape: { columns, group, at }, count, means, kept: Number(kept) };

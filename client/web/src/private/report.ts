@@ -6,6 +6,7 @@ import { sampleBelow, sampleId } from "../mechanisms/randomness.js";
 import { findStratum } from "../protocol/kinds.js";
 import { listQuestions, type Question } from "../protocol/questions.js";
 import type { Study } from "../protocol/study.js";
+import type { Tracked } from "./collected.js";
 import type { Summary } from "./summaries.js";
 import { findCoordinates } from "./values.js";
 
@@ -16,6 +17,8 @@ export interface Assignment {
   waited: boolean;
   enrolment?: string | undefined;
   period?: number | undefined;
+  /** A metric's report repeats these of its question. */
+  place?: { revision: number; cell: string; layout: number };
 }
 
 /** Added to each value, so that all have seven digits and a report's length says nothing. */
@@ -44,12 +47,18 @@ export function prepareAnswer(study: Study, round: number, summary: Summary) {
 
 /** The request's body. */
 export function makeReport(
-  { study, round, waited, enrolment, period }: Assignment,
+  { study, round, waited, enrolment, period, place }: Assignment,
   summary: Summary,
 ): string {
   const answer = prepareAnswer(study, round, summary)();
   const stratum = round === 2 ? findStratum(study.spec, summary.shape, period) : 0;
   return JSON.stringify({
-    reports: [{ id: sampleId(), round, stratum, waited, ...answer, enrolment }],
+    reports: [{ id: sampleId(), round, stratum, waited, ...answer, enrolment, ...place }],
   });
+}
+
+/** For a metric. No value, or a label where the server asks for a number, counts as missing. */
+export function reportValue(assignment: Assignment, value: Tracked, stratum: number): string {
+  const shape = { group: assignment.study.spec.groups?.[stratum] };
+  return makeReport(assignment, { shape, count: 1, means: [value as number], kept: value! });
 }

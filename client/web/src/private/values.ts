@@ -7,8 +7,8 @@ import type { Summary } from "./summaries.js";
 
 export function findCoordinates(spec: Spec, { shape, means, kept }: Summary): number[] {
   if (spec.categories) {
-    const labels = listLabels(spec);
-    const index = labels.indexOf(isText(kept) ? kept.normalize() : spell(kept, labels));
+    const labels = listLabels(spec.categories);
+    const index = findLabel(labels, kept);
     return [index < 0 ? labels.length - 1 : index];
   }
   if (spec.kind === "percentiles" && spec.of !== "averages") return [kept as number];
@@ -16,6 +16,10 @@ export function findCoordinates(spec: Spec, { shape, means, kept }: Summary): nu
   const { points, bandwidth, peak } = describeKernel(spec);
   return points.map((point) => means[0]! * peak * Math.exp(-0.5 * ((point - shape.at!) / bandwidth) ** 2));
 }
+
+/** −1 if it is not declared. */
+export const findLabel = (labels: string[], kept: number | string): number =>
+  labels.indexOf(isText(kept) ? kept.normalize() : spell(kept, labels));
 
 /** A boolean is kept as 1 or 0, so those fall back on the labels `true` and `false`, in any case. */
 function spell(number: number, labels: string[]): string {

@@ -2,7 +2,8 @@
 
 import { isSame } from "../limits.js";
 import { project } from "../mechanisms/grid.js";
-import { isPaper, type Range, type Spec } from "./spec.js";
+import type { Range } from "./readers.js";
+import { isPaper, type Spec } from "./spec.js";
 
 /** The public facts about a device's records in one study. They must not change from call to call. */
 export interface Shape {
@@ -19,10 +20,10 @@ const DEFAULT_POINTS = 20;
 
 export const listColumns = ({ columns }: Spec | Shape): string[] => columns ?? ["value"];
 const designRange = (spec: Spec): Range => spec.design ?? [0, 1];
-export const isPaperCurve = (spec: Spec): boolean => spec.kind === "curve" && isPaper(spec);
+export const isPaperCurve = (spec: Spec): boolean => HAS_STUDIES && spec.kind === "curve" && isPaper(spec);
 
-export const listLabels = (spec: Spec): string[] =>
-  [...spec.categories!.filter((label) => label !== OTHER), OTHER].map((label) => label.normalize());
+export const listLabels = (categories: string[]): string[] =>
+  [...categories.filter((label) => label !== OTHER), OTHER].map((label) => label.normalize());
 
 /** The range of each coordinate. */
 export function listRanges(spec: Spec): Range[] {
@@ -44,7 +45,7 @@ export function findMismatch(spec: Spec, shape: Shape): string | undefined {
 }
 
 export function findStratum(spec: Spec, { group, at }: Shape, period = 0): number {
-  if (spec.kind === "curve" && !isPaper(spec)) {
+  if (HAS_STUDIES && spec.kind === "curve" && !isPaper(spec)) {
     return Math.min(Math.floor(project(...designRange(spec), at!) * DESIGN_CELLS), DESIGN_CELLS - 1);
   }
   return spec.groups ? period * spec.groups.length + spec.groups.indexOf(group!) : period;

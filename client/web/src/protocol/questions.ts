@@ -28,12 +28,14 @@ const WIRE_REACH = 4_000_000;
 
 /** Throws if the server's instructions do not fit the study. It looks at no value. */
 export function listQuestions(study: Study, round: number): Question[] {
-  if (study.spec.categories) return [askLabel(study)];
-  return round === 1 ? askHistograms(study) : askProjections(study);
+  if (study.spec.categories ?? study.spec.steps) return [askLabel(study)];
+  return HAS_STUDIES && round === 1 ? askHistograms(study) : askProjections(study);
 }
 
 function askLabel({ spec, broadcast }: Study): Question {
-  const [size, chosen] = [listLabels(spec).length, broadcast?.subset];
+  // A funnel's labels are the numbers of steps reached, from none.
+  const size = spec.steps ? spec.steps.length + 1 : listLabels(spec.categories!).length;
+  const chosen = broadcast?.subset;
   check(chosen && chosen < size, "subset");
   return {
     weight: 1,

@@ -56,3 +56,13 @@ export const fields =
     for (const name in readers) copy[name] = readers[name](json[name], name);
     return copy;
   };
+
+export const distinct = <T>(read: Reader<T>, most: number) =>
+  optional(where(list(read, most), (items) => new Set(items).size === items.length));
+
+export type Range = [number, number];
+
+export const range = where(
+  list(number, 2, 2) as Reader<Range>,
+  ([low, high]) => high - low >= Math.max(1e-9 * Math.max(-low, high), 1e-100),
+);

@@ -1,22 +1,15 @@
 /** What a study measures, and at what cost. */
 
 import { exact } from "../mechanisms/epsilon.js";
-import { between, check, fields, flag, integer, label, list, number } from "./readers.js";
-import { oneOf, optional, orElse, type Reader, text, where } from "./readers.js";
+import { between, check, distinct, fields, flag, integer, label, list, number } from "./readers.js";
+import { oneOf, optional, orElse, range, type Range, type Reader, text, where } from "./readers.js";
 
-export type Range = [number, number];
 export type Spec = ReturnType<typeof readTerms>;
 
 const MOST_STRATA = 4096;
 
-const range = where(
-  list(number, 2, 2) as Reader<Range>,
-  ([low, high]) => high - low >= Math.max(1e-9 * Math.max(-low, high), 1e-100),
-);
 const bounds: Reader<Range[]> = (json, path) =>
   list(range, 64)(Array.isArray((json as unknown[])[0]) ? json : [json], path);
-const distinct = <T>(read: Reader<T>, most: number) =>
-  optional(where(list(read, most), (items) => new Set(items).size === items.length));
 const count = integer(1, 1e12);
 const positive = where(number, (value) => value > 0);
 const period: Reader<"day" | "week" | "month" | number> = (json, path) =>
@@ -35,11 +28,12 @@ const readTerms = fields({
   method: orElse(oneOf("adaptive", "paper"), "adaptive"),
   tau: optional(positive),
   noise: orElse(oneOf("laplace", "bounded"), "laplace"),
-  kind: orElse(oneOf("mean", "percentiles", "share", "categories", "curve"), "mean"),
+  kind: orElse(oneOf("mean", "percentiles", "share", "categories", "curve", "funnel"), "mean"),
   columns: distinct(label, 64),
   groups: distinct(label, 1024),
   of: optional(oneOf("observations", "averages")),
   categories: distinct(label, 512),
+  steps: distinct(label, 16),
   period: optional(period),
   periods: optional(integer(1, 520)),
   sample: optional(between(0.01, 1)),
@@ -56,7 +50,12 @@ export const readSpec: Reader<Spec> = (json, path) => {
   const { kind, columns, groups, periods } = spec;
   const isCurve = kind === "curve";
   check(hasRound1(spec) ? [1, columns?.length].includes(spec.bounds?.length ?? 0) : !spec.bounds, "bounds");
-  check((!columns || kind === "mean") && (kind === "categories") === !!spec.categories, "kind");
+  check(
+    (!columns || kind === "mean") &&
+      (kind === "categories") === !!spec.categories &&
+      (kind === "funnel") === !!spec.steps,
+    "kind",
+  );
   check(!isPaper(spec) || (spec.tau && !periods && (kind === "mean" || isCurve)), "method");
   check(!isCurve || !(groups ?? periods), "kind");
   check(
@@ -66,9 +65,9 @@ export const readSpec: Reader<Spec> = (json, path) => {
   return spec;
 };
 
-export const isPaper = (spec: Spec): boolean => spec.method === "paper";
+export const isPaper = (spec: Spec): boolean => HAS_STUDIES && spec.method === "paper";
 
-export const hasRound1 = ({ kind }: Spec): boolean => kind !== "share" && kind !== "categories";
+export const hasRound1 = ({ kind }: Spec): boolean => !["share", "categories", "funnel"].includes(kind);
 
 /** The ε of one report. The paper's method has two. */
 export const roundCost = (spec: Spec): bigint => exact(spec.epsilon) / (isPaper(spec) ? 2n : 1n);

@@ -20,10 +20,15 @@ import { hasRound1, readSpec } from "./spec.js";
 
 export type Study = ReturnType<typeof readFields>;
 
+export type CellQuestion = ReturnType<typeof readCellQuestion>;
+
 export const SLOTS = 64;
-const FEATURES = ["percentiles", "share", "categories", "periods", "sample"];
+const FEATURES = ["percentiles", "share", "categories", "periods", "sample", "funnel", "metric"];
 
 const weight = integer(1, 1e6);
+const serial = integer(1, 999_999);
+/** It is only compared with the app's own. */
+const definition = where((json) => json as Record<string, unknown>, isObject);
 const gridSize = integer(1, 4096);
 const resolutions = optional(list(fields({ cells: integer(2, 2 ** 24), weight }), 16, 0));
 const interval = fields({
@@ -54,6 +59,13 @@ const readFields = fields({
   }),
   broadcast: optional(fields({ layouts: list(layout, 64, 0), subset: optional(integer(1, 512)) })),
   periods_ended: orElse(integer(0, 520), 0),
+  metric: optional(
+    fields({
+      revision: serial,
+      definition,
+      cells: list(fields({ cell: text, chance: integer(0, 1e6) }), 1e6, 0),
+    }),
+  ),
 });
 
 /** Enough to tell a study, even one that this SDK cannot answer, from a proxy's or a portal's JSON. */
@@ -72,9 +84,20 @@ export function readStudy(json: unknown): Study {
   const { spec, state, opening } = study;
   check(study.name === spec.name, "name");
   check(
-    hasRound1(spec) ? opening.share && opening.target : !opening.share && state !== "locating",
+    state === "locating"
+      ? hasRound1(spec) && opening.share && opening.target
+      : hasRound1(spec) || !opening.share,
     "opening",
   );
   check(!spec.sample || opening.slots, "slots");
   return study;
 }
+
+/** What a metric now asks of the devices that report for one cell. */
+export const readCellQuestion = fields({
+  definition,
+  revision: serial,
+  cell: text,
+  layout: serial,
+  study: readStudy,
+});

@@ -14,7 +14,7 @@ const LEFT_OUT = ["summary", "assignment"];
 /** It starts with "out" or "in", which can be read at once. Under state 1 that word was all. */
 export const writeBackup = (state: State): string =>
   (state.optedOut ? "out" : "in") +
-  JSON.stringify({ ...state, applied: [] }, (key, value: unknown) =>
+  JSON.stringify({ ...state, applied: [], collected: [] }, (key, value: unknown) =>
     LEFT_OUT.includes(key) ? undefined : value,
   );
 

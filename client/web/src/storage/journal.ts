@@ -6,9 +6,10 @@
  * result. An edit that is seen again, through a crash or another tab's stale view, is thus skipped.
  */
 
-import { applyEdit, type Edit } from "../device/edits.js";
+import { applyEdit, type Edit, isObservation } from "../device/edits.js";
 import { attempt } from "../errors.js";
 import { sampleId } from "../mechanisms/randomness.js";
+import { keepKey } from "../page.js";
 import { writeBackup } from "./backup.js";
 import type { State } from "./state.js";
 
@@ -20,7 +21,9 @@ const ID_LENGTH = 12;
 /** Without a name, or where `localStorage` is blocked or full, edits wait in memory. */
 export function openJournal(name: string | undefined) {
   /** They follow the edits that were written. */
-  let unwritten: Edit[] = [];
+  const unwritten = new Map<string, Edit>();
+  /** This page's own edits since its last transaction, which another tab may have taken from `localStorage`. */
+  const recent = new Map<string, Edit>();
   /** It rises with each edit, so that keys sort in order. */
   let stamp = 0;
 
@@ -41,44 +44,57 @@ export function openJournal(name: string | undefined) {
 
   /** True if the edit will outlast the page. */
   function add(edit: Edit): boolean {
-    if (edit.study ? !edit.summary : edit.optedOut) purge(edit.study);
-    stamp = Math.max(stamp + 1, Date.now());
+    if (edit.optedOut) discard(() => true);
+    const key = keepKey(() => `${name!}\n${(stamp = Math.max(stamp + 1, Date.now()))}${sampleId()}`);
+    if (name) recent.set(key, edit);
     const mayWrite =
-      !unwritten.length &&
-      !(edit.summary && readMark()?.startsWith("out")) &&
+      !unwritten.size &&
+      !(isObservation(edit) && readMark()?.startsWith("out")) &&
       listKeys().length < MOST_ENTRIES;
-    const written = mayWrite && !!write(`${name!}\n${stamp}${sampleId()}`, JSON.stringify(edit));
-    if (!written) unwritten.push(edit);
+    const written = mayWrite && !!write(key, JSON.stringify(edit));
+    if (!written) unwritten.set(key, edit);
     return written;
   }
 
-  /** What is to be erased goes at once, since the state may never be usable again. */
-  function purge(study?: string): void {
-    const goes = (edit?: Edit) => !study || (edit?.summary && edit.study === study);
+  function discard(goes: (edit?: Edit) => unknown): void {
     for (const key of listKeys()) if (goes(readEdit(key))) remove(key);
-    unwritten = unwritten.filter((edit) => !goes(edit));
+    for (const [key, edit] of unwritten) if (goes(edit)) unwritten.delete(key);
   }
 
   /** Applies every edit that is due. Call the result once the state is on disk. */
   function drain(state: State): () => void {
-    const [keys, taken] = [listKeys(), new Set(unwritten)];
+    const [keys, taken] = [listKeys(), [...unwritten.keys(), ...recent.keys()]];
     for (const key of keys) {
       const id = key.slice(-ID_LENGTH);
       if (state.applied.includes(id)) continue;
       state.applied = [...state.applied, id].slice(-REMEMBERED_IDS);
       attempt(() => applyEdit(state, readEdit(key)!));
     }
-    for (const edit of taken) applyEdit(state, edit);
+    for (const edit of unwritten.values()) applyEdit(state, edit);
     return () => {
-      unwritten = unwritten.filter((edit) => !taken.has(edit));
+      for (const key of taken) {
+        unwritten.delete(key);
+        recent.delete(key);
+      }
       if (name) write(name, writeBackup(state));
       keys.forEach(remove);
     };
   }
 
-  function drop(edit: Edit): void {
-    unwritten = unwritten.filter((each) => each !== edit);
+  /**
+   * For an edit that the state could not take. Observations must not pile up in memory, and those that are to be
+   * forgotten must go even if the state never comes back. An opt-out waits, in case it does.
+   */
+  function giveUp(failed: Edit): void {
+    const { study } = failed;
+    if (isObservation(failed)) discard((edit) => edit === failed);
+    else if (study) {
+      discard(
+        (edit) =>
+          (edit?.summary && edit.study === study) ?? edit?.tracked?.uses.some(({ name }) => name === study),
+      );
+    }
   }
 
-  return { add, drain, drop, readMark };
+  return { add, drain, giveUp, readMark, recent };
 }

@@ -35,7 +35,8 @@ function judge(name: string, json: unknown): Study | Verdict {
   try {
     const study = readStudy(json);
     check(study.name === name, "name");
-    if (study.state !== "closed") listQuestions(study, study.state === "locating" ? 1 : 2);
+    if (study.state === "closed") return CLOSED;
+    if (HAS_STUDIES && !study.metric) listQuestions(study, study.state === "locating" ? 1 : 2);
     return study;
   } catch (error) {
     return refused(`the study cannot be answered: ${messageOf(error)}`);

@@ -1,6 +1,7 @@
 /** A sync, of one name or of all, whether they are studies or metrics. */
 
 import type { Budget } from "../device/budget.js";
+import type { Cell } from "../device/cells.js";
 import type { Device } from "../device/device.js";
 import { printable } from "../limits.js";
 import { warn } from "../log.js";
@@ -29,11 +30,14 @@ export interface Sweep {
   held: bigint;
   /** The ε of the study in hand, or 0 if the server has not described it. */
   price?: number;
+  /** Of a client with metrics: the cells that the server is needed for. */
+  cells?: Promise<Cell[] | Verdict>;
   /** Retry-After speaks for the whole server. */
   backedOff?: Verdict;
 }
 
-export type Turn = (setting: Setting, name: string, sweep: Sweep) => Promise<Verdict>;
+export type InTurn = ReturnType<typeof openConversation>["inTurn"];
+export type Turn = (name: string, sweep: Sweep) => Promise<Verdict>;
 
 const LONGEST_REASON = 500;
 
@@ -48,9 +52,7 @@ export function openConversation(setting: Setting, takeTurn: Turn) {
   let idle: Promise<unknown> = Promise.resolve();
 
   async function converse(name: string, sweep: Sweep): Promise<Verdict> {
-    const verdict = await oneTabAtATime(`${setting.device.key}\n${name}`, () =>
-      takeTurn(setting, name, sweep),
-    );
+    const verdict = await oneTabAtATime(`${setting.device.key}\n${name}`, () => takeTurn(name, sweep));
     if (verdict.retryAfter) sweep.backedOff = verdict;
     // Part of a reason may be the server's own text, which must not forge a line in the app's log.
     const reason = printable(verdict.reason.slice(0, LONGEST_REASON));

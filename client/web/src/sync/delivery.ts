@@ -1,11 +1,13 @@
 /** Sending a report or a start, and giving up on one that the server never settles. */
 
-import { type Parcel, settle, withdraw } from "../device/ledger.js";
+import { type Charge, type Parcel, settle, withdraw } from "../device/ledger.js";
 import { isExhausted, noteTry } from "../device/retries.js";
 import { CLOSED, isVerdict, NOT_OPEN, queued, refused, sent, type Verdict } from "../outcome.js";
+import type { Study } from "../protocol/study.js";
 import type { State } from "../storage/state.js";
+import type { Sender } from "../transport/header-filter.js";
 import type { Reply } from "../transport/link.js";
-import { findStudy, type Setting, type Sweep } from "./conversation.js";
+import type { Setting } from "./conversation.js";
 import { deniesStudy, judgeResult, NO_SUCH_STUDY, tryLater } from "./replies.js";
 
 /** One body, which is the same bytes at every try. */
@@ -27,27 +29,35 @@ const update = <T>({ device }: Setting, { locate }: Delivery, change: (parcel: P
     return parcel && change(parcel);
   });
 
-export const post = ({ link }: Setting, { name, route, body }: Delivery): Promise<Reply> =>
-  link(`studies/${name}/${route}`, body);
+export const toReport = ({ study, round, id, report }: Charge): Delivery => ({
+  name: study,
+  route: "reports",
+  body: report!,
+  locate: ({ ledger }) =>
+    ledger.find((each) => each.study === study && each.round === round && each.id === id),
+});
 
-/** A body is sent again only to a server that is up, and has not closed its study. */
-export async function checkRetry(
+export const post = ({ link }: Setting, { name, route, body }: Delivery, ready?: Sender): Promise<Reply> =>
+  link(`studies/${name}/${route}`, body, ready);
+
+/** `poll` is given for a retry, which goes only to a server that is up and has not closed the study. */
+export async function deliver(
   setting: Setting,
   delivery: Delivery,
-  sweep: Sweep,
-): Promise<Verdict | undefined> {
-  const now = setting.now();
-  const found = (await update(setting, delivery, (parcel) => isExhausted(parcel, now)))
-    ? GIVEN_UP
-    : await findStudy(setting, delivery.name, sweep);
-  const verdict = isVerdict(found) ? found : found.state === "closed" ? CLOSED : undefined;
-  if (verdict === GIVEN_UP || verdict === CLOSED) await update(setting, delivery, withdraw);
-  else if (verdict?.outcome !== "queued") {
+  poll: (() => Study | Verdict | Promise<Study | Verdict>) | false,
+): Promise<Verdict> {
+  if (poll) {
+    const now = setting.now();
+    const found = (await update(setting, delivery, (parcel) => isExhausted(parcel, now)))
+      ? GIVEN_UP
+      : await poll();
+    if (found === GIVEN_UP || found === CLOSED) return update(setting, delivery, withdraw).then(() => found);
+    if (isVerdict(found) && found.outcome === "queued") return found;
     // Noted first, since a server can hold a request until the page has gone. The user may have opted out.
-    const isDue = await update(setting, delivery, (parcel) => (noteTry(parcel, now, 0), parcel.report));
-    return isDue ? undefined : refused("the report was withdrawn");
+    const isUnsent = await update(setting, delivery, (parcel) => (noteTry(parcel, now, 0), parcel.report));
+    if (!isUnsent) return refused("the report was withdrawn");
   }
-  return verdict;
+  return conclude(setting, delivery, await post(setting, delivery));
 }
 
 /** Stores the server's last word on it, or says why there is none yet. */

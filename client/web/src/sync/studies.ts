@@ -1,13 +1,13 @@
 /** A study's turn in a sync: read the study, charge, make the report, deliver it. */
 
 import { reviewCharges } from "../device/budget.js";
-import { type Charge, listCharges } from "../device/ledger.js";
+import type { Charge } from "../device/ledger.js";
 import { charge, findStanding, fulfil, measureClaim } from "../device/turn.js";
 import { isText } from "../limits.js";
 import { isVerdict, queued, refused, type Verdict } from "../outcome.js";
 import type { Study } from "../protocol/study.js";
 import { findStudy, type Setting, type Sweep } from "./conversation.js";
-import { checkRetry, conclude, type Delivery, GONE, post } from "./delivery.js";
+import { deliver, GONE, toReport } from "./delivery.js";
 
 export async function takeStudysTurn(setting: Setting, name: string, sweep: Sweep): Promise<Verdict> {
   sweep.price = 0;
@@ -33,23 +33,18 @@ async function goOn(setting: Setting, name: string, sweep: Sweep, again = true):
   if (!step) {
     const study = await findStudy(setting, name, sweep);
     if (isVerdict(study)) return study;
+    if (study.metric ?? study.spec.steps) return refused("it is a metric, and needs the metrics option");
     sweep.price = study.spec.epsilon;
     step = await answer(setting, study, held);
   }
   // The charge is on disk before any value is used. After a crash, the next sync goes on from here.
   if (!isVerdict(step) && !step.report) step = await device.decide((state) => fulfil(state, name));
   if (isVerdict(step)) return step;
-  const { report, round, final } = step;
-  const delivery: Delivery = {
-    name,
-    route: "reports",
-    body: report!,
-    locate: (state) => listCharges(state, name).find((each) => each.round === round),
-  };
-  const objection = isRetry && (await checkRetry(setting, delivery, sweep));
-  const verdict = objection || (await conclude(setting, delivery, await post(setting, delivery)));
+  const verdict = await deliver(setting, toReport(step), isRetry && (() => findStudy(setting, name, sweep)));
   // Round 1 ended while its report was on the way. Round 2 is still there to answer.
-  return verdict.code === "wrong_round" && !final && again ? goOn(setting, name, { held }, false) : verdict;
+  return verdict.code === "wrong_round" && !step.final && again
+    ? goOn(setting, name, { held }, false)
+    : verdict;
 }
 
 async function answer(setting: Setting, study: Study, held: bigint): Promise<Verdict | Charge> {

@@ -11,36 +11,31 @@ import { host } from "../host.js";
 
 type FrameWindow = Window & { credentialless?: boolean };
 
-export interface Sender {
-  /** Set while `send` cannot be called yet. */
-  loading?: Promise<void> | undefined;
-  send: (url: string, init: RequestInit) => Promise<Response>;
-  close: () => void;
-}
+export type Sender = ReturnType<typeof openSender>;
 
 /** `own` is the app's choice of `fetch`. */
-export function openSender(own: typeof fetch | undefined): Sender {
+export function openSender(own: typeof fetch | undefined) {
   const frame = own ? undefined : host.document?.createElement("iframe");
-  const sender: Sender = {
-    send: (url, init) => {
-      const inner: FrameWindow | null | undefined = frame?.contentWindow;
+  let loading: Promise<unknown> | undefined;
+  if (frame) {
+    // A page that requires Trusted Types refuses `srcdoc`. Its frame then only goes round the wrappers.
+    if ("credentialless" in frame) {
+      attempt(() => {
+        frame.srcdoc = "";
+        frame.credentialless = true;
+        loading = new Promise((resolve) => (frame.onload = () => resolve((loading = undefined))));
+      });
+    }
+    attempt(() => document.head.append(frame));
+  }
+  return {
+    async send(url: string, init: RequestInit): Promise<Response> {
+      if (loading) await loading;
+      // If the page has removed the frame, this throws rather than use the page's own.
+      const inner = (frame ? frame.contentWindow : globalThis) as Partial<FrameWindow>;
       // Where the frame is no more private, the request stays the page's, which outlasts it.
-      return (own ?? inner?.fetch ?? fetch).call(inner?.credentialless ? inner : globalThis, url, init);
+      return (own ?? inner.fetch ?? fetch).call(inner.credentialless ? inner : globalThis, url, init);
     },
     close: () => frame?.remove(),
   };
-  // A page that requires Trusted Types refuses `srcdoc`. Its frame then only goes round the wrappers.
-  if (frame && "credentialless" in frame) {
-    attempt(() => {
-      frame.srcdoc = "";
-      frame.credentialless = true;
-      sender.loading = new Promise((resolve) => {
-        frame.onload = () => {
-          resolve((sender.loading = undefined));
-        };
-      });
-    });
-  }
-  if (frame) host.document!.head.append(frame);
-  return sender;
 }

@@ -1,6 +1,6 @@
 /** One HTTP exchange with a server that may be hostile: bounded in time and size, and never an exception. */
 
-import { attempt, demand, messageOf } from "../errors.js";
+import { attempt, demand, messageOf, within } from "../errors.js";
 import { checkSeconds, rejectOptions } from "../limits.js";
 import { openSender, type Sender } from "./header-filter.js";
 
@@ -22,15 +22,20 @@ export interface LinkOptions {
   allowInsecureHttp?: boolean | undefined;
 }
 
-export type Link = (path: string, body?: string) => Promise<Reply>;
+export interface Link {
+  /** With a sender that is `open` already, the request leaves before this returns. */
+  (path: string, body?: string, ready?: Sender): Promise<Reply>;
+  open: () => Sender;
+}
 
+export const TIMEOUT = 10;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const MOST_REPLY_BYTES = 2 ** 20;
 const LONGEST_RETRY_AFTER = 86_400;
 
 export function connect(
   address: string,
-  { timeout = 10, fetch, allowInsecureHttp, ...unknown }: LinkOptions,
+  { timeout = TIMEOUT, fetch, allowInsecureHttp, ...unknown }: LinkOptions,
 ): Link {
   rejectOptions(unknown);
   // The platform's own message would quote the address, which may hold a secret.
@@ -44,38 +49,28 @@ export function connect(
     "url must have no password, and needs https, loopback or allowInsecureHttp",
   );
   checkSeconds("timeout", timeout);
-  return async (path, body) => {
+  const exchange = async (path: string, body?: string, ready?: Sender): Promise<Reply> => {
     const controller = new AbortController();
-    let sender: Sender | undefined;
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    try {
-      const late = new Promise<never>((_, reject) => {
-        timer = setTimeout(reject, timeout * 1000, new Error("no reply in time"));
-      });
-      sender = openSender(fetch);
-      if (sender.loading) await Promise.race([sender.loading, late]);
-      const response = sender.send(
-        `${url.origin}${url.pathname.replace(/\/+$/, "")}/v1/${path}${url.search}`,
-        {
-          // A string goes as text/plain, which needs no preflight. `keepalive` lets it outlast the page.
-          ...(body && { method: "POST", body, keepalive: true }),
-          credentials: "omit",
-          referrerPolicy: "no-referrer",
-          redirect: "error",
-          // The browser's cache would send back an ETag, which a server could make a device's own.
-          cache: "no-store",
-          signal: controller.signal,
-        },
-      );
-      return await Promise.race([response.then(read), late]);
-    } catch (error) {
-      return { status: 0, failure: messageOf(error) };
-    } finally {
-      clearTimeout(timer);
-      controller.abort();
-      sender?.close();
-    }
+    const sender = ready ?? openSender(fetch);
+    const request = sender.send(`${url.origin}${url.pathname.replace(/\/+$/, "")}/v1/${path}${url.search}`, {
+      // A string goes as text/plain, which needs no preflight. `keepalive` lets it outlast the page.
+      ...(body && { method: "POST", body, keepalive: true }),
+      credentials: "omit",
+      referrerPolicy: "no-referrer",
+      redirect: "error",
+      // The browser's cache would send back an ETag, which a server could make a device's own.
+      cache: "no-store",
+      signal: controller.signal,
+    });
+    const reply = await within(timeout, request.then(read)).catch((error: unknown) => ({
+      status: 0,
+      failure: messageOf(error),
+    }));
+    controller.abort();
+    if (!ready) sender.close();
+    return reply;
   };
+  return Object.assign(exchange, { open: () => openSender(fetch) });
 }
 
 async function read({ status, headers, body }: Response): Promise<Reply> {
