@@ -36,8 +36,11 @@ _PLAIN_DEPTH = 2000
 """The plain layout tells values apart down to about the bounds over this."""
 _WORTH_REPLACING = 0.25
 """The share of reports that a new question must send elsewhere."""
-_DRIFT = 0.25
-"""In spreads of the data: how far a cell's later users may lie from its first."""
+_DRIFT = {"mean": 0.25, "percentiles": 0.4}
+"""In spreads of the data: how far a cell's later users may lie from its first.
+
+A mean loses only precision to users in its rings, but a percentile among them leans.
+"""
 _STILL_TO_COME = 4
 """A cell that is filling is laid out for this many times its reports, unless it has more starts."""
 
@@ -146,12 +149,12 @@ def _lay_plain(spec: StudySpec) -> Layout:
 
 def _believe(spec: StudySpec, answers: Sequence[Answers], wary: bool) -> Belief:
     """`wary` is for when those to come may be unlike those who answered."""
-    curves = Curves(answers, *spec.ranges)
+    curves, drift = Curves(answers, *spec.ranges), _DRIFT[spec.kind]
     if wary:
-        return Blurred(curves, _DRIFT)
+        return Blurred(curves, drift)
     if spec.rules.ranks(spec):
         # A rising fit makes steps of its noise, and a layout for a rank would crowd onto one.
-        return Blurred(curves, min(_DRIFT, 2 / math.sqrt(count_answered(answers) * measure_worth(spec))))
+        return Blurred(curves, min(drift, 2 / math.sqrt(count_answered(answers) * measure_worth(spec))))
     return curves
 
 
