@@ -38,6 +38,8 @@ MADE: dict[str, tuple[Callable[[], Floats], tuple[float, float]]] = {
     "timeouts": (lambda: mix((99_000, stats.lognorm(0.6, scale=math.exp(6))), (1000, 30_000)), (0, 30_000)),
     "two clusters": (lambda: mix((90_000, stats.norm(20, 2)), (10_000, stats.norm(70, 2))), (0, 100)),
     "5% at 100": (lambda: mix((95, 0), (5, 100)), (0, 100)),
+    "9% at a round sum": (lambda: mix((18_200, stats.lognorm(0.8, scale=30)), (1800, 100)), (0, 2000)),
+    "19% on the bound": (lambda: mix((16_200, stats.lognorm(0.7, scale=800)), (3800, 30_000)), (0, 30_000)),
     "doctor visits to 365": (lambda: load_averages("doctor visits"), (0, 365)),
 }
 

@@ -13,6 +13,7 @@ from hushmean.simulation.sketch import sketch_tallies
 from tests.support.builders import coverage, locating, make_spec, sketch_trials, spread, values_of
 
 KIND = {"kind": "percentiles", "percentiles": [90, 50]}
+LARGE = {"epsilon": 4, "noise": "bounded"}
 LOADS = spread(stats.lognorm(0.8, scale=400), 1000)
 
 
@@ -53,6 +54,39 @@ def test_rank_error_and_coverage(users, most_error, noise):
     for index, rank in enumerate((0.5, 0.9)):
         assert coverage(documents, np.quantile(LOADS, rank), index) >= 0.88
         assert np.abs(np.searchsorted(LOADS, values_of(documents, index)) / 1000 - rank).mean() < most_error
+
+
+@pytest.mark.parametrize(
+    ("values", "truth"),
+    [
+        (np.append(spread(stats.lognorm(0.8, scale=30), 910), np.full(90, 100.0)), 100),
+        (np.append(spread(stats.lognorm(0.7, scale=50), 810), np.full(190, 2000.0)), 2000),
+    ],
+    ids=["9% at a round sum", "19% on the bound"],
+)
+def test_a_pile_among_other_values_is_hit_exactly(values, truth):
+    documents = sketch_trials(values, 5, bounds=[0, 2000], expected_users=100_000, **KIND)
+    assert np.median(values_of(documents, 1)) == truth
+
+
+def test_a_pile_just_under_a_round_number_is_covered():
+    prices = np.repeat([4.99, 9.99, 19.99, 49.99], [20, 35, 25, 20])
+    documents = sketch_trials(prices, 3, bounds=[0, 500], expected_users=100_000, **KIND, **LARGE)
+    assert coverage(documents, 9.99) == coverage(documents, 49.99, 1) == 1
+
+
+def test_a_high_percentile_stays_near_where_the_data_ends():
+    fields = {"kind": "percentiles", "percentiles": [50, 99], "bounds": [0, 1000], "expected_users": 100_000}
+    documents = sketch_trials(spread(stats.uniform(0, 87), 1000), 5, **fields, **LARGE)
+    assert values_of(documents, 1) == pytest.approx(np.full(5, 86.1), abs=2)
+
+
+def test_a_large_epsilon_gives_a_median_within_a_few_points_of_rank():
+    documents = sketch_trials(LOADS, 5, bounds=[0, 60_000], expected_users=20_000, **KIND, **LARGE)
+    ends = np.searchsorted(
+        LOADS, [(each.estimates[0].ci_low, each.estimates[0].ci_high) for each in documents]
+    )
+    assert np.median(np.diff(ends)) < 40 and coverage(documents, np.median(LOADS)) >= 0.8
 
 
 def test_a_percentile_that_the_study_is_too_small_for_reaches_the_bound_and_says_so():

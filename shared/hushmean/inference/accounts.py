@@ -14,8 +14,19 @@ from hushmean.inference.sites import Sites
 from hushmean.inference.smooth_curve import fit_smooth_curve
 from hushmean.inference.steps import Steps
 
-_ROUGHNESSES = {1e-4: 1.0, 1e-3: 1.0, 5e-3: 0.3, 0.025: 0.05, 0.125: 0.02}
-"""The chance that two users hold the same value, with its odds."""
+_WANDER = 0.1
+_WILD_WANDER = 2.0
+"""For data with gaps, or with an edge."""
+_WILD_ODDS = 0.2
+_ROUGHNESSES = {
+    (1e-4, 0): 1.0,
+    (1e-3, 0): 1.0,
+    (5e-3, 0): 0.3,
+    (0.05, 0): 0.05,
+    (1e-3, 0.01): 0.2,
+    (2e-3, 0.1): 0.05,
+}
+"""The chance that two users hold the same value, anywhere and on a round number, with its odds."""
 _CROWDING = 0.25
 """The more users a step holds, the less is known of how they lie within it."""
 _PILE_SCALE = 0.2
@@ -33,27 +44,29 @@ class Accounts(NamedTuple):
 
 
 def list_accounts(steps: Steps, sites: Sites) -> Accounts:
-    found = _explain(steps, sites, sites.places, 1.0)
+    found = _explain(steps, sites, sites.places, _WANDER, 1.0)
+    found += _explain(steps, sites, sites.places, _WILD_WANDER, _WILD_ODDS)
     if sites.tells_whole_numbers:
-        found += _explain(steps, sites, np.floor(sites.places) + 0.5, _WHOLE_NUMBER_ODDS)
+        found += _explain(steps, sites, np.floor(sites.places) + 0.5, _WANDER, _WHOLE_NUMBER_ODDS)
     return Accounts(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _explain(steps: Steps, sites: Sites, places: Floats, odds: float) -> list[Accounts]:
+def _explain(steps: Steps, sites: Sites, places: Floats, wander: float, odds: float) -> list[Accounts]:
     """For each roughness, the accounts of a smooth curve that is read at `places`."""
     averages = sites.averages
-    fitted, centre, moves = fit_smooth_curve(steps, sites.knots, places, averages)
+    fitted, centre, moves = fit_smooth_curve(steps, sites.knots, places, averages, wander)
     misfit, masses = steps.below - averages @ centre, np.diff(fitted, prepend=0, append=1)
     # A row for each place: what a pile there does to each step. The last is on the upper bound.
     piles = np.pad(np.cumsum(averages.T[::-1], axis=0)[::-1], [(0, 1), (0, 0)]) - averages @ fitted
-    pile_odds = sites.weigh_piles(fitted) * np.concatenate([[1], np.diff(places) > 0, [1]]) + 1e-300
+    possible = np.concatenate([[1], np.diff(places) > 0, [1]])
+    pile_odds, rounds = sites.weigh_piles(fitted) * possible + 1e-300, sites.weigh_round(fitted) * possible
     held = np.diff(np.interp(steps.edges, sites.places, fitted))
     crowding = _CROWDING * np.pad(held[np.searchsorted(steps.edges, sites.places[1:]) - 1], 1) ** 2
     smooth_links, smooth_variance = moves @ (averages @ moves).T, (moves**2).sum(axis=1)
     noise = steps.covariance + 1e-10 * np.eye(len(misfit))
     accounts = []
-    for roughness, roughness_odds in _ROUGHNESSES.items():
-        links, variance = _scatter_piles(masses * (roughness + crowding), fitted, piles)
+    for (roughness, on_round), roughness_odds in _ROUGHNESSES.items():
+        links, variance = _scatter_piles(masses * (roughness + crowding) + on_round * rounds, fitted, piles)
         links += smooth_links
         root = np.linalg.cholesky(averages @ links + noise)
         whiten = np.linalg.inv(root).T

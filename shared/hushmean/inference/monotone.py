@@ -14,8 +14,9 @@ from hushmean.inference.steps import read_steps
 from hushmean.schema.estimate import Distribution
 
 _SURE_OF_A_PILE = 0.15
-"""A percentile with this chance of being one exact value is given as that value. A near miss is far off in
-rank if the pile is there, and a hit costs little if it is not."""
+_RISK_FOR_A_PILE = 1.5
+"""A percentile with that chance of being one exact value is given as it, at up to this many times the least
+expected error. A near miss is far off in rank if the pile is there."""
 _NEGLIGIBLE = 10
 """In log odds, against the best account."""
 
@@ -46,12 +47,13 @@ class RisingCurve:
         """The estimate and its interval."""
         reached, (floor, ceiling) = self._reach(rank), self.edges[[0, -1]].tolist()
         low, value, high = (self._invert(reached, (1 + side * level) / 2) for side in (-1, 0, 1))
-        piles = (np.diff(reached) * self._is_exact)[1:-1]
-        if piles.max() > _SURE_OF_A_PILE and floor < value < ceiling:
-            value = float(self._places[piles.argmax() + 2])
+        is_inside, pile = floor < value < ceiling, self._find_pile(rank, reached)
+        if is_inside and pile is None:
+            value = min(max(self._invert(self._lean(reached), 0.5), low), high)
+        elif is_inside and pile is not None:
             # No report tells 10 from 9.99, so the interval reaches a little past a pile.
-            near = float(np.diff(self.edges)[np.searchsorted(self.edges[1:-1], value)]) / 4
-            low, high = min(low, value - near), max(high, value + near)
+            near = float(np.diff(self.edges)[np.searchsorted(self.edges[1:-1], pile)]) / 4
+            value, low, high = pile, min(low, pile - near), max(high, pile + near)
         if self._is_too_rare(rank, level):
             low, high = (low, ceiling) if rank > 0.5 else (floor, high)
         return value, max(low, floor), min(high, ceiling)
@@ -66,6 +68,31 @@ class RisingCurve:
         reached[: middle + 1] = np.minimum.accumulate(reached[middle::-1])[::-1]
         reached[middle + 1 :] = np.maximum.accumulate(reached[middle + 1 :])
         return reached
+
+    def _find_pile(self, rank: float, reached: Floats) -> float | None:
+        """A value that may well be the percentile exactly, if naming it risks little error in rank."""
+        chances = (np.diff(reached) * self._is_exact)[1:-1]
+        after = int(chances.argmax()) + 1
+        if chances.max() < _SURE_OF_A_PILE:
+            return None
+        gaps = (self._means - rank) / self._errors
+        overs = self._chances @ (self._errors * (gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.tau**0.5))
+        unders = overs - (self._chances @ self._means - rank)
+        is_safe = overs[after - 1] + unders[after] <= _RISK_FOR_A_PILE * (overs + unders).min()
+        return float(self._places[after + 1]) if is_safe else None
+
+    def _lean(self, reached: Floats) -> Floats:
+        """Toward where the layout expected the percentile, which is all that is left of round 1.
+
+        Only the estimate leans, and not if the layout was made from a metric's first users.
+        """
+        shares = self._shares
+        if shares.parts or not shares.counts.any():
+            return reached
+        held = np.diff(np.interp(shares.edges, self._places[1:-1], self._chances @ self._means)).clip(0)
+        density = shares.weights / (held + 0.01)
+        leaning = np.cumsum(np.diff(reached) * density[np.searchsorted(shares.edges[1:-1], self._places[1:])])
+        return np.append(0, leaning / leaning[-1])
 
     def _invert(self, reached: Floats, chance: float) -> float:
         after = int(np.searchsorted(reached, chance).clip(1, len(reached) - 1))

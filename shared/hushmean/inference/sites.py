@@ -35,15 +35,17 @@ class Sites:
 
     def weigh_piles(self, curve: Floats) -> Floats:
         """The odds of a pile that is first counted at each place, and last, of one on the upper bound."""
-        starts, ends = (
-            np.interp(self._round + side * self._units, self.places, curve) for side in (-0.5, 0.5)
-        )
-        roundness = (ends - starts + 1e-9).clip(0) ** _ROUNDNESS_POWER
         widths = np.diff(self.places)
         spread = np.diff(curve).clip(0) + (widths > widths.max() * 1e-12) / len(widths)
         odds = np.concatenate([[_AT_A_BOUND], _ON_ANY_OTHER * spread / spread.sum(), [_AT_A_BOUND]])
-        odds[np.searchsorted(self.places, self._round)] += _ON_A_ROUND_NUMBER * roundness / roundness.sum()
-        return odds
+        return odds + _ON_A_ROUND_NUMBER * self.weigh_round(curve)
+
+    def weigh_round(self, curve: Floats) -> Floats:
+        """Likewise, each place's part of the users who pile up on round numbers."""
+        starts, ends = (np.interp(self._round + k * self._units, self.places, curve) for k in (-0.5, 0.5))
+        roundness, parts = (ends - starts).clip(1e-9) ** _ROUNDNESS_POWER, np.zeros(len(self.places) + 1)
+        parts[np.searchsorted(self.places, self._round)] = roundness / roundness.sum()
+        return parts
 
 
 def _grade(edges: Floats) -> Floats:

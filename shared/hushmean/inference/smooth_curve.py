@@ -13,13 +13,11 @@ from scipy.special import expit, logit
 from hushmean.arrays import Floats
 from hushmean.inference.steps import Steps
 
-_WANDER = 0.1
-"""The variance that the slope's logarithm gains for each unit of log odds, and of log width."""
 _DRIFT_PER_SKEW = 0.5
 """For each unit of log odds, the slope's logarithm tends to fall toward the farther bound."""
 _DRIFT_SPREAD = 0.25
-_ROUGHNESS = 1 / 200
-"""Allowed for while fitting, so that a large study does not chase every pile."""
+_ROUGHNESS = 5e-4
+"""Over the wander. It is allowed for while fitting, so that a large study does not chase every pile."""
 _VAGUE = 9.0
 """The variance of what only the reports can say: the height and the slope in the middle."""
 _STRIDES = (1, 1, 1, 1, 1, 0.7, 0.5, 0.35, 0.25, 0.15)
@@ -34,8 +32,13 @@ class SmoothCurve(NamedTuple):
     """A column for each independent way in which the prior lets it move, by one standard deviation."""
 
 
-def fit_smooth_curve(steps: Steps, knots: Floats, places: Floats, averages: Floats) -> SmoothCurve:
-    """At `places`, whose shares `averages` turns into the steps'. The slope changes only at `knots`."""
+def fit_smooth_curve(
+    steps: Steps, knots: Floats, places: Floats, averages: Floats, wander: float
+) -> SmoothCurve:
+    """At `places`, whose shares `averages` turns into the steps'. The slope changes only at `knots`.
+
+    `wander` is the variance that the slope's logarithm gains for each unit of log odds, and of log width.
+    """
     anchor, height, slope = _guess_line(steps)
     widths, start = np.diff(knots), np.array([height, *[np.log(slope)] * (len(knots) - 1)])
     lengths = places[:, None].clip(knots[:-1], knots[1:]) - np.clip(anchor, knots[:-1], knots[1:])
@@ -50,7 +53,7 @@ def fit_smooth_curve(steps: Steps, knots: Floats, places: Floats, averages: Floa
         strides, root = (rises[1:] + rises[:-1]) / 2, np.zeros((len(state), len(state) + 1))
         root[0, 0] = root[1:, 1] = _VAGUE**0.5
         root[1:, 2] = _DRIFT_SPREAD * walk @ strides
-        root[1:, 3:] = walk * np.sqrt(_WANDER * (strides + widening))
+        root[1:, 3:] = walk * np.sqrt(wander * (strides + widening))
         prior = start + drift / _DRIFT_SPREAD * root[:, 2]
         pulls = (fitted * (1 - fitted))[:, None] * np.column_stack([np.ones(len(places)), lengths * slopes])
         return SmoothCurve(fitted, fitted + pulls @ (prior - state), pulls @ root), prior, root
@@ -59,7 +62,7 @@ def fit_smooth_curve(steps: Steps, knots: Floats, places: Floats, averages: Floa
     for stride in _STRIDES:
         curve, prior, root = linearise(state)
         seen, moves = averages @ curve.fitted, averages @ curve.moves
-        rough = _ROUGHNESS * (np.minimum.outer(seen, seen) - np.outer(seen, seen))
+        rough = _ROUGHNESS / wander * (np.minimum.outer(seen, seen) - np.outer(seen, seen))
         misfit = steps.below - averages @ curve.centre
         aim = prior + root @ (moves.T @ np.linalg.solve(moves @ moves.T + rough + steps.covariance, misfit))
         state = state + (aim - state).clip(-stride, stride)

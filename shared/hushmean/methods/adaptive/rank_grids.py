@@ -15,11 +15,13 @@ from hushmean.methods.adaptive.layout import COORDINATE_WEIGHT, lay_rings
 from hushmean.schema.layout import Interval, Layout
 
 _STEPS = np.array([2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64])
+_FREE_STEPS = 0.2
+"""So many steps for each unit of e^ε add little noise, and are kept in case the guess is too wide."""
 _MOST_GRIDS = 4
 _MOST_RINGS = 3
-_UNEVENNESS = 1 / 10_000
+_UNEVENNESS = 1 / 2500
 """Reading between two points of a grid adds this variance to a rank, for each share of users between them."""
-_BEND = 0.06
+_BEND = 0.1
 """And an error of this much of that share."""
 _RING_WEIGHTS = (0.02, 0.005, 0.003, 0.003, 0.003)
 """Outward. They draw the rest of the curve, and catch a guess that is far off."""
@@ -38,19 +40,21 @@ class Zone(NamedTuple):
 def lay_out_grids(bounds: tuple[float, float], zones: list[Zone], epsilon: float, users: float) -> Layout:
     """`zones` are in order, and `users` are those behind one estimate."""
     odds = math.expm1(epsilon)
+    grids = _STEPS[min(odds * _FREE_STEPS, _STEPS[-2]) <= _STEPS]
+    taken = np.maximum.accumulate([bounds[0], *(zone.high for zone in zones)]).tolist()
 
     @cache
     def plan(first: int, end: int, weight: float) -> tuple[float, Interval]:
         """The best grid for these zones, with the sum of its errors against the least that ranks can have."""
         ranks, lows, highs, densities = np.array(zones[first:end]).T[:, :, None]
-        low, high, points = float(lows.min()), float(highs.max()), _STEPS + 1
-        under = ((lows + highs) / 2 - low) / (high - low) * _STEPS + 0.5
+        low, high, points = max(float(lows.min()), taken[first]), float(highs.max()), grids + 1
+        under = ((lows + highs) / 2 - low).clip(0) / (high - low) * grids + 0.5
         sent = (under + odds * ranks) / (points + odds)
-        masses = densities * (high - low) / _STEPS
+        masses = densities * (high - low) / grids
         variances: Floats = sent * (1 - sent) * (1 + points / odds) ** 2 / (weight * users)
         variances += _UNEVENNESS * masses + (_BEND * masses) ** 2
         costs = np.sqrt(variances / np.sqrt(ranks * (1 - ranks))).sum(axis=0)
-        steps = int(_STEPS[costs.argmin()])
+        steps = int(grids[costs.argmin()])
         return costs.min(), Interval(
             low=low, high=high, weight=round(weight * COORDINATE_WEIGHT), steps=steps
         )
@@ -60,12 +64,10 @@ def lay_out_grids(bounds: tuple[float, float], zones: list[Zone], epsilon: float
             plan(first, end, (end - first) / len(zones)) for first, end in pairwise((0, *cuts, len(zones)))
         ]
 
-    apart = [
-        k for k in range(1, len(zones)) if max(z.high for z in zones[:k]) <= min(z.low for z in zones[k:])
-    ]
+    apart = [k for k in range(1, len(zones)) if (zones[k].low + zones[k].high) / 2 > taken[k]]
     choices = (divide(cuts) for count in range(_MOST_GRIDS) for cuts in combinations(apart, count))
-    grids = [grid for _, grid in min(choices, key=lambda plans: sum(cost for cost, _ in plans))]
-    return _surround(bounds, grids, min(max(round(odds / 8), 1), 8))
+    best = [grid for _, grid in min(choices, key=lambda plans: sum(cost for cost, _ in plans))]
+    return _surround(bounds, best, min(max(round(odds / 8), 1), 8))
 
 
 def _surround(bounds: tuple[float, float], grids: list[Interval], steps: int) -> Layout:

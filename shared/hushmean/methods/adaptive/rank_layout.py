@@ -56,14 +56,17 @@ def _place(coordinate: Coordinate, guess: Belief, ranks: Floats) -> Floats:
 
 def _find_zone(coordinate: Coordinate, guess: Belief, rank: float, misfit: float) -> Zone:
     ranks = expit(logit(rank) + misfit * ndtri(_EVEN))
-    low, high = np.quantile(_place(coordinate, guess, ranks), [_MISSED, 1 - _MISSED]).tolist()
+    cuts = [_MISSED, 0.25, 0.75, 1 - _MISSED]
+    low, start, end, high = np.quantile(_place(coordinate, guess, ranks), cuts).tolist()
     spare = max(guess.cell / 4 - (high - low), 0) / 2
     low, high = max(low - spare, coordinate.low), min(high + spare, coordinate.high)
     # A sliver at a bound joins the zone.
     sliver = (high - low) / 4
     low = coordinate.low if low - coordinate.low < sliver else low
     high = coordinate.high if coordinate.high - high < sliver else high
-    return Zone(rank, low, high, float(np.ptp(np.quantile(ranks, [_MISSED, 1 - _MISSED]))) / (high - low))
+    return Zone(
+        rank, low, high, float(np.ptp(np.quantile(ranks, cuts[1:3]))) / max(end - start, (high - low) / 20)
+    )
 
 
 def _lay_out_steps(coordinate: Coordinate, guess: Belief, places: Floats) -> Layout:

@@ -1,0 +1,103 @@
+"""Means and percentiles from ε = 1 to 8, with the noise that a metric would pick.
+
+    python -m benchmarks.epsilons [--trials R] [--seed S] [PART ...]
+
+The parts are means, percentiles and piles. Prints the tables of docs/accuracy.md, and exits with 1 if a
+target is missed.
+"""
+
+import argparse
+import sys
+from statistics import fmean, geometric_mean
+
+import numpy as np
+
+from benchmarks.cells import Run
+from benchmarks.panels import MAIN, PANELS
+from benchmarks.report import Target, print_markdown, print_targets
+from benchmarks.scores import Setting, score
+
+USERS = 20_000
+RANKS = (50, 90)
+ON_A_PILE = ("home runs", "hospital days")
+"""Their median's interval spans the pile's ranks, however exact it is."""
+
+
+def means(trials: int, seed: int) -> list[Target]:
+    targets, columns = [], []
+    for epsilon, least in ((1, 0), (4, 5), (8, 2.5)):
+        scores = {name: score(name, Setting(USERS, epsilon), trials, seed) for name in PANELS}
+        gains = {
+            name: Run(name, USERS, epsilon).peer_mse / np.mean(s.errors**2) for name, s in scores.items()
+        }
+        columns.append([f"{gains[name]:.3g} ({each.covered.mean():.0f})" for name, each in scores.items()])
+        targets += [
+            Target(f"ε = {epsilon}: gain over the peer", geometric_mean(gains[n] for n in MAIN), least=least),
+            Target(f"ε = {epsilon}: least gain", min(gains[name] for name in MAIN), least=0.95),
+            Target(
+                f"ε = {epsilon}: worst coverage (%)", min(scores[n].covered.mean() for n in MAIN), least=90
+            ),
+        ]
+    print_markdown(
+        ["gain (coverage, %)", "ε = 1", "ε = 4", "ε = 8"], list(zip(PANELS, *columns, strict=True))
+    )
+    return targets
+
+
+def percentiles(trials: int, seed: int) -> list[Target]:
+    targets, rows, coverages = [], [], []
+    for users, epsilon, widest in ((4000, 1, 16), (100_000, 1, 5), (USERS, 4, 3), (USERS, 8, 3)):
+        for label, names in (("main", list(MAIN)), ("other", [name for name in PANELS if name not in MAIN])):
+            scores = {name: score(name, Setting(users, epsilon, RANKS), trials, seed) for name in names}
+            errors = np.mean([each.errors.mean(axis=0) for each in scores.values()], axis=0)
+            width = fmean(each.widths[:, 0].mean() for name, each in scores.items() if name not in ON_A_PILE)
+            covered = np.concatenate([each.covered.mean(axis=0) for each in scores.values()]).tolist()
+            figures = (
+                f"{errors[0]:.2f}, {errors[1]:.2f}",
+                f"{width:.1f}",
+                f"{fmean(covered):.0f}, {min(covered):.0f}",
+            )
+            rows.append([str(epsilon), f"{users:,}", label, *figures])
+            if label == "main":
+                targets.append(
+                    Target(f"ε = {epsilon}, {users:,} users: the median's width", width, most=widest)
+                )
+                coverages += covered
+    print_markdown(
+        ["ε", "users", "panels", "error: median, 90th", "width", "coverage: mean, worst (%)"], rows
+    )
+    return [
+        *targets,
+        Target("percentiles: mean coverage (%)", fmean(coverages), least=95),
+        Target("percentiles: worst coverage (%)", min(coverages), least=90),
+    ]
+
+
+def piles(trials: int, seed: int) -> list[Target]:
+    return [
+        Target(
+            f"{name}: the 90th's rank error",
+            score(name, Setting(100_000, 1, RANKS), trials, seed).errors[:, 1].mean(),
+            most=0.5,
+        )
+        for name in ("9% at a round sum", "19% on the bound")
+    ]
+
+
+PARTS = {part.__name__: part for part in (means, percentiles, piles)}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1, help="benchmarks.constants fits with 0")
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - PARTS.keys():
+        parser.error(f"there is no part named {min(unknown)}")
+    parts = [PARTS[name] for name in options.parts or PARTS]
+    return print_targets([each for part in parts for each in part(options.trials, options.seed)])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
