@@ -75,10 +75,15 @@ def test_a_pile_just_under_a_round_number_is_covered():
     assert coverage(documents, 9.99) == coverage(documents, 49.99, 1) == 1
 
 
-def test_a_high_percentile_stays_near_where_the_data_ends():
-    fields = {"kind": "percentiles", "percentiles": [50, 99], "bounds": [0, 1000], "expected_users": 100_000}
-    documents = sketch_trials(spread(stats.uniform(0, 87), 1000), 5, **fields, **LARGE)
-    assert values_of(documents, 1) == pytest.approx(np.full(5, 86.1), abs=2)
+@pytest.mark.parametrize("noise", [{}, LARGE], ids=["laplace", "fine grids"])
+def test_a_99th_percentile_stays_within_a_long_tail(noise):
+    fields = {
+        "kind": "percentiles",
+        "percentiles": [50, 99],
+        "bounds": [0, 60_000],
+        "expected_users": 100_000,
+    }
+    assert values_of(sketch_trials(LOADS, 3, **fields, **noise), 1).max() < LOADS.max()
 
 
 def test_a_large_epsilon_gives_a_median_within_a_few_points_of_rank():

@@ -84,10 +84,10 @@ class RisingCurve:
     def _lean(self, reached: Floats) -> Floats:
         """Toward where the layout expected the percentile, which is all that is left of round 1.
 
-        Only the estimate leans, and not if the layout was made from a metric's first users.
+        Only the estimate leans. It does not on a fine grid, or if a metric's first users made the layout.
         """
         shares = self._shares
-        if shares.parts or not shares.counts.any():
+        if shares.parts or shares.outputs or not shares.counts.any():
             return reached
         held = np.diff(np.interp(shares.edges, self._places[1:-1], self._chances @ self._means)).clip(0)
         density = shares.weights / (held + 0.01)

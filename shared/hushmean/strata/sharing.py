@@ -24,7 +24,7 @@ _ROUGHNESS = 0.25
 _SMOOTH_OVER = 4.0
 """In log odds. Shares this far apart are rough in their own ways."""
 _MARGIN = 1.15
-"""For periods that differ in ways that this does not foresee. A change needs none: neighbours are alike."""
+"""For periods that differ in ways that this does not foresee."""
 _LOOSE_SHIFT = 10.0
 _NEWTON_STEPS = 4
 
@@ -44,7 +44,10 @@ class SharedTails:
             return self._reading.fit_mean(coordinate, shares)
         reach = _MARGIN * band.below
         whole = band.widened(math.hypot(reach, shared_below), math.hypot(reach, shared_above))
-        return Fit(whole, measure_capping(shares, level), band, _depart_loosely(start, usual, shares, level))
+        # What the reports leave unknown is partly alike in neighbouring periods, and drops out of a change.
+        noise = float(band.gradient**2 @ shares.mean_variances)
+        own = _band(band.value, (band.std_error**2 + noise) / 2, band.gradient, level)
+        return Fit(whole, measure_capping(shares, level), own, _depart_loosely(start, usual, shares, level))
 
     def _fit_common(self, coordinate: int) -> tuple[Fit, float, float]:
         """With how far its interval reaches each way for reasons other than noise."""
