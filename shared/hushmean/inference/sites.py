@@ -37,8 +37,9 @@ class Sites:
         """The odds of a pile that is first counted at each place, and last, of one on the upper bound."""
         widths = np.diff(self.places)
         spread = np.diff(curve).clip(0) + (widths > widths.max() * 1e-12) / len(widths)
-        odds = np.concatenate([[_AT_A_BOUND], _ON_ANY_OTHER * spread / spread.sum(), [_AT_A_BOUND]])
-        return odds + _ON_A_ROUND_NUMBER * self.weigh_round(curve)
+        odds: Floats = np.concatenate([[_AT_A_BOUND], _ON_ANY_OTHER * spread / spread.sum(), [_AT_A_BOUND]])
+        odds += _ON_A_ROUND_NUMBER * self.weigh_round(curve)
+        return odds
 
     def weigh_round(self, curve: Floats) -> Floats:
         """Likewise, each place's part of the users who pile up on round numbers."""
