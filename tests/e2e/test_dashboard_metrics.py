@@ -1,5 +1,7 @@
 """Metrics in a real browser: from `apply`, through tracked events, to each kind of chart."""
 
+import json
+import shutil
 import tomllib
 from contextlib import ExitStack
 
@@ -22,6 +24,8 @@ from tests.support.dashboard import (
     visit,
 )
 from tests.support.servers import TOKEN
+from tests.web.browsing import BLANK, serve_folder
+from tests.web.building import build
 
 pytestmark = pytest.mark.slow
 
@@ -219,6 +223,24 @@ def test_each_shape_fits_a_phone_and_its_snippet_tracks_it(page, api, clock, tmp
             with scope["client"] as client:
                 assert name in client.preview().metrics
                 client.opt_out()
+
+
+def test_the_javascript_snippet_starts_a_metric(page, browser, api, tmp_path, hushmean):
+    (file := tmp_path / "hushmean.toml").write_text(FILE)
+    hushmean("apply", file, "--server", api.url, "--token", TOKEN)
+    (tmp_path / "hushmean.json").write_text(hushmean("generate", file, "--format", "json"))
+    shutil.copy(build(tmp_path / "package") / "dist" / "index.js", tmp_path / "sdk.js")
+    imports = json.dumps({"imports": {"hushmean": "/sdk.js"}})
+    (tmp_path / "index.html").write_text(f'{BLANK}<script type="importmap">{imports}</script>')
+    visit(page, api, "metrics/checkout")
+    page.get_by_role("button", name="JavaScript").click()
+    (tmp_path / "app.js").write_text(page.locator("pre").inner_text() + "export { client };")
+    with serve_folder(tmp_path) as site, browser.new_context() as device:
+        app = device.new_page()
+        app.clock.set_fixed_time("2030-01-01T00:00:00Z")
+        app.goto(site)
+        app.evaluate("async () => (await import('/app.js')).client.syncAll()")
+        expect(page.get_by_role("row", name="old")).to_contain_text("old10")
 
 
 def test_the_page_on_privacy_needs_no_token(page, api):
