@@ -210,3 +210,13 @@ def test_the_async_client_tracks_previews_and_reports_as_it_closes(clock):
 
     asyncio.run(app())
     assert [each["bits"] for each in server.sent("reports")] == ["010"]
+
+
+def test_a_period_that_was_drawn_before_an_opt_out_holds_nothing_after_it(clock):
+    with serve(clock, **WEEKLY, per_user="count", bounds=[0, 9]).client() as client:
+        client.track("launch")
+        client.sync_all()
+        client.opt_out()
+        client.opt_in()
+        client.track("launch")
+        assert client.preview().metrics["m"] == MetricPreview(None, None, None)
