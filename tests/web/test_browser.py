@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import Error
 
 from tests.support.builders import measuring
+from tests.support.mock_metrics import metrics_file
 from tests.support.servers import wait_until
 from tests.web.browsing import ANSWER, READ_STATE, start_client
 
@@ -201,6 +202,17 @@ def test_forget_removes_what_waits_for_a_state_that_cannot_be_used(open_tab, ser
     assert "secret" in tab.evaluate("JSON.stringify(localStorage)")
     left = tab.evaluate("client.forget('s').then(() => JSON.stringify(localStorage))")
     assert "secret" not in left and "kept" in left
+
+
+def test_forget_removes_a_metrics_events_from_there_too(open_tab, server):
+    theme = {"start": "theme", "per_user": "last", "period": "day", "categories": ["dark"]}
+    tab = open_tab(server.url, metrics=metrics_file(m=theme))
+    tab.evaluate("client.spent()")
+    spoil(tab, "records.put('{}', 'state')")
+    assert "secret" in tab.evaluate(
+        "client.track('theme', 'secret').then(() => JSON.stringify(localStorage))"
+    )
+    assert "secret" not in tab.evaluate("client.forget('m').then(() => JSON.stringify(localStorage))")
 
 
 def test_after_eviction_the_sdk_goes_on_with_what_it_had_spent(open_tab, server, site):

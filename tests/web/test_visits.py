@@ -126,6 +126,22 @@ def test_a_page_that_is_only_hidden_reports_and_a_later_event_does_not_count(vis
     tab.close()
 
 
+@pytest.mark.parametrize(
+    "script", [f"begin(); CHARGED; {HIDE}", f"{HIDE}; begin(); CHARGED"], ids=["late", "early"]
+)
+def test_a_page_that_was_hidden_first_ends_its_visit_within_pagehide(visit, server, script):
+    tab = visit(server.url)
+    has_ended = tab.evaluate(f"""(async () => {{
+        {script.replace("CHARGED", "await until('charged')")};
+        const before = JSON.stringify(localStorage).split("ended").length;
+        dispatchEvent(new Event("pagehide"));
+        return JSON.stringify(localStorage).split("ended").length > before;
+    }})()""")
+    tab.evaluate("until('accepted')")
+    assert (has_ended, server.counts()) == (True, [3 if script.startswith(HIDE) else 4])
+    tab.close()
+
+
 def test_eight_tabs_count_one_start_and_send_one_report(visit, server):
     tabs = [visit(server.url) for _ in range(8)]
     for tab in tabs:
@@ -226,6 +242,18 @@ def test_an_opt_out_in_another_client_stops_a_visit_that_is_charged_for(visit, s
     tab.evaluate("{ const own = client; open_().optOut(); own.close() }; until('withdrawn')")
     tab.close()
     assert server.counts() == []
+
+
+def test_a_user_whose_database_vanishes_is_not_counted_again(visit, server):
+    state = secrets.token_hex()
+    tab = visit(server.url, state=state)
+    tab.evaluate("begin().then(() => client.close()).then(() => until('accepted'))")
+    tab.evaluate(
+        f"new Promise((done) => (indexedDB.deleteDatabase('hushmean:{state}').onsuccess = () => done()))"
+    )
+    assert tab.evaluate("begin().then(() => client.close()).then(() => client.spent())") == 20
+    assert (len(server.bodies("starts")), len(server.bodies("reports"))) == (1, 1)
+    tab.close()
 
 
 def test_what_a_closing_tab_records_is_kept(visit, server):

@@ -3,12 +3,13 @@
 import { attempt } from "./errors.js";
 import { host } from "./host.js";
 
-const LEAVING = ["pagehide", "visibilitychange"];
+const PAGEHIDE = "pagehide";
+const VISIBILITY = "visibilitychange";
 const UNTIL_PAGEHIDE_MS = 200;
 const UNTIL_FROZEN_MS = 1000;
 
 /** Whether this runs in a handler that may be the page's last. */
-export const isLeaving = (): boolean => host.event?.type === LEAVING[0] || host.event?.type === LEAVING[1];
+export const isLeaving = (): boolean => host.event?.type === PAGEHIDE || host.event?.type === VISIBILITY;
 
 /** By then, a page that was left is frozen or gone. */
 export const pause = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, UNTIL_FROZEN_MS));
@@ -23,12 +24,12 @@ let shared: { key?: string } | undefined;
 export function insist<T>(action: () => T): T {
   const type = host.event?.type;
   // Not `isLeaving`, whose return would be aborted here.
-  if (type !== LEAVING[0] && type !== LEAVING[1]) return action();
+  if (type !== PAGEHIDE && type !== VISIBILITY) return action();
   const target = new EventTarget();
   let result: [T] | undefined;
   shared = {};
-  target.addEventListener(type!, () => attempt(() => (result = [action()])));
-  target.dispatchEvent(new Event(type!));
+  target.addEventListener(type, () => attempt(() => (result = [action()])));
+  target.dispatchEvent(new Event(type));
   try {
     return result ? result[0] : action();
   } finally {
@@ -41,24 +42,29 @@ export const keepKey = (make: () => string): string => ((shared ?? {}).key ??= m
 
 /**
  * Calls `end` once the page is hidden and the app's own handlers have run. A page that is left or closed gets both
- * events, in either order, and no timer. One that is only hidden gets no `pagehide`, so that is not long awaited.
+ * events, in either order, and no timer. So the first adds a listener for the second, which is then the last.
+ * A page that is only hidden gets no `pagehide`, so that is not long awaited.
  */
 export function whenLeft(end: () => void): void {
   const listening = new AbortController();
   const { signal } = listening;
-  let [isHidden, isGone] = [document.visibilityState === "hidden", false];
   const finish = (): void =>
     insist(() => {
       end();
       listening.abort();
     });
-  // Since it comes first, Firefox mostly aborts its return, and so spares the app's handlers.
-  function notice({ type }: Event): void {
-    if (type === LEAVING[0]) isGone = true;
-    else if (!(isHidden = document.visibilityState === "hidden")) return;
-    setTimeout(finish, UNTIL_PAGEHIDE_MS);
-    // Added while the event is on its way down, it comes after every listener of the app's.
-    if (isGone && isHidden) addEventListener(type, finish, { signal });
+  function awaitPagehide(): void {
+    removeEventListener(PAGEHIDE, finish);
+    if (document.visibilityState === "hidden") addEventListener(PAGEHIDE, finish, { signal });
   }
-  for (const type of LEAVING) addEventListener(type, notice, { capture: true, signal });
+  // Firefox mostly aborts this one, as it returns with its work done, and so spares the app's handlers.
+  function notice({ type }: Event): void {
+    if (type === PAGEHIDE || document.visibilityState === "hidden") setTimeout(finish, UNTIL_PAGEHIDE_MS);
+    if (type === PAGEHIDE) addEventListener(VISIBILITY, finish, { signal });
+    else awaitPagehide();
+  }
+  for (const type of [PAGEHIDE, VISIBILITY]) addEventListener(type, notice, { capture: true, signal });
+  // A tab in the background is hidden already. Once more, to come after the listeners that the app adds next.
+  awaitPagehide();
+  setTimeout(awaitPagehide);
 }

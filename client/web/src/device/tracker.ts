@@ -68,13 +68,13 @@ export function openTracker(
       return !!state;
     },
 
-    endVisit(this: void): void {
+    endVisit: (): void => {
       onEnd?.();
       onEnd = undefined;
       tracker.visit = "";
     },
 
-    preview(this: void, state: State): Preview {
+    preview: (state: State): Preview => {
       const all = new Set(problems);
       const metrics = file.declared.map((metric) => {
         const [shown, found] = previewMetric(state, metric, now());

@@ -2,7 +2,7 @@
 
 import { findDeclared } from "../declared.js";
 import { reviewCharges } from "../device/budget.js";
-import { abandon, type Cell, findCell, findCharge, prune } from "../device/cells.js";
+import { abandon, type Cell, findCell, findCharge, OPEN_VISIT, prune } from "../device/cells.js";
 import { wantsQuestion, wantsServer } from "../device/cells.js";
 import { chargeCell, checkQuestion, draw, fulfilCell, isSameVersion } from "../device/metric-turn.js";
 import type { Tracker } from "../device/tracker.js";
@@ -124,6 +124,8 @@ async function advance(
     const charge = findCharge(state, id);
     if (cell.due > now()) return undefined;
     const isRetry = !fulfilCell(state, cell, file);
+    // The visit has ended during this sync, and its page is sending the report.
+    if (isRetry && known.due === OPEN_VISIT) return undefined;
     return charge?.status === "queued" && ([toReport(charge), isRetry && (() => study)] as const);
   });
   return due ? deliver(setting, ...due) : IDLE;
