@@ -88,6 +88,13 @@ def test_a_cell_that_contradicts_its_layout_gets_another():
     assert share_asked_within(last.study, 4000, 30_000) > 1.5 * share_asked_within(first.study, 4000, 30_000)
 
 
+def test_cells_from_before_a_jump_are_forgotten():
+    metric = Played(**WIDE)
+    for scale in (1, 10):
+        metric.play(load_times(metric, 1500, scale))
+    assert ask_first(metric.spec, metric.records) == ask_first(metric.spec, metric.records[1:])
+
+
 def test_history_outlives_a_change_of_bounds_or_kind_unless_it_was_cut_off():
     metric = Played(**WIDE)
     metric.play(load_times(metric, 2000))

@@ -18,12 +18,15 @@ _CONTRADICTING = 0.25
 
 
 def recall(spec: StudySpec, earlier: Sequence[CellRecord]) -> list[Answers]:
-    """The latest cells' answers, oldest first."""
+    """The latest cells' answers, oldest first, as far back as they agree."""
     history: list[Answers] = []
     for age, record in enumerate(reversed(earlier[-HISTORY:])):
         if age >= _ALWAYS_USED and count_answered(history) * measure_worth(spec) >= _ENOUGH:
             break
-        history = list_located(record) + history
+        older = list_located(record)
+        if history and older and contradicts(spec, history, older, record.reports):
+            break
+        history = older + history
     return [] if history and _was_cut_off(spec, history) else history
 
 
