@@ -17,7 +17,7 @@ from hushmean.inference.steps import Steps
 _WANDER = 0.1
 _WILD_WANDER = 2.0
 """For data with gaps, or with an edge."""
-_WILD_ODDS = 0.2
+_WILD_ODDS = 0.05
 _ROUGHNESSES = {
     (1e-4, 0): 1.0,
     (1e-3, 0): 1.0,

@@ -9,7 +9,7 @@ from hushmean.arrays import Floats
 from hushmean.inference.accounts import list_accounts
 from hushmean.inference.fit import normal_reach
 from hushmean.inference.shares import Shares
-from hushmean.inference.sites import Sites
+from hushmean.inference.sites import Sites, find_roundest
 from hushmean.inference.steps import read_steps
 from hushmean.schema.estimate import Distribution
 
@@ -17,6 +17,11 @@ _SURE_OF_A_PILE = 0.15
 _RISK_FOR_A_PILE = 1.5
 """A percentile with that chance of being one exact value is given as it, at up to this many times the least
 expected error. A near miss is far off in rank if the pile is there."""
+_HIDDEN_PILE = 0.07
+"""The share of users that a pile may hold unseen. A wider interval than this has room for one already."""
+_NEAR = 0.75
+_ROUND = 3.0
+"""This and the last are in widths of an interval: how near a number is, and the unit that it is round in."""
 _NEGLIGIBLE = 10
 """In log odds, against the best account."""
 
@@ -47,6 +52,7 @@ class RisingCurve:
         """The estimate and its interval."""
         reached, (floor, ceiling) = self._reach(rank), self.edges[[0, -1]].tolist()
         low, value, high = (self._invert(reached, (1 + side * level) / 2) for side in (-1, 0, 1))
+        low, high = self._take_in_round_number(low, high)
         is_inside, pile = floor < value < ceiling, self._find_pile(rank, reached)
         if is_inside and pile is None:
             value = min(max(self._invert(self._lean(reached), 0.5), low), high)
@@ -80,6 +86,15 @@ class RisingCurve:
         unders = overs - (self._chances @ self._means - rank)
         is_safe = overs[after - 1] + unders[after] <= _RISK_FOR_A_PILE * (overs + unders).min()
         return float(self._places[after + 1]) if is_safe else None
+
+    def _take_in_round_number(self, low: float, high: float) -> tuple[float, float]:
+        """A pile too small to show is smoothed over the places beside it, which are often empty."""
+        width, shares = high - low, np.interp([low, high], self._places[1:-1], self._chances @ self._means)
+        if not width or np.ptp(shares) > _HIDDEN_PILE:
+            return low, high
+        numbers, units = find_roundest(np.array([low - _NEAR * width, high + _NEAR * width]))
+        numbers = numbers[units >= _ROUND * width]
+        return float(numbers.min(initial=low)), float(numbers.max(initial=high))
 
     def _lean(self, reached: Floats) -> Floats:
         """Toward where the layout expected the percentile, which is all that is left of round 1.

@@ -22,7 +22,7 @@ class Sites:
         self.knots = _grade(edges)
         widths = np.diff(self.knots)
         even = (self.knots[:-1, None] + widths[:, None] * np.arange(_PIECES) / _PIECES).ravel()
-        self._round, self._units = _find_roundest(self.knots)
+        self._round, self._units = find_roundest(self.knots)
         wholes = np.ceil(even[np.repeat(widths < 2, _PIECES)])
         self.tells_whole_numbers = bool(len(wholes))
         jumps = np.concatenate([self._round, wholes, edges[-1:]])
@@ -60,7 +60,7 @@ def _grade(edges: Floats) -> Floats:
     return np.unique(np.concatenate(knots))
 
 
-def _find_roundest(knots: Floats) -> tuple[Floats, Floats]:
+def find_roundest(knots: Floats) -> tuple[Floats, Floats]:
     """Between each two knots, the multiple of the largest unit in 1, 5, 10, 50 and so on, and that unit."""
     powers = np.floor(np.log10(np.diff(knots)))[:, None] + np.repeat(np.arange(4, -2, -1), 2)
     fives, tens, tenths = np.tile([5, 1], 6), 10.0 ** powers.clip(0), 10.0 ** (-powers).clip(0)
