@@ -89,11 +89,14 @@ class RisingCurve:
 
     def _take_in_round_number(self, low: float, high: float) -> tuple[float, float]:
         """A pile too small to show is smoothed over the places beside it, which are often empty."""
-        width, shares = high - low, np.interp([low, high], self._places[1:-1], self._chances @ self._means)
-        if not width or np.ptp(shares) > _HIDDEN_PILE:
+        width, curve = high - low, (self._places[1:-1], self._chances @ self._means)
+        first, last = np.interp([low, high], *curve)
+        if not width or last - first > _HIDDEN_PILE:
             return low, high
         numbers, units = find_roundest(np.array([low - _NEAR * width, high + _NEAR * width]))
-        numbers = numbers[units >= _ROUND * width]
+        beside = np.interp(0.99 * numbers + 0.01 * (low + high) / 2, *curve)
+        is_near = np.maximum(first - beside, beside - last) <= last - first
+        numbers = numbers[is_near & (units >= _ROUND * width)]
         return float(numbers.min(initial=low)), float(numbers.max(initial=high))
 
     def _lean(self, reached: Floats) -> Floats:
