@@ -85,6 +85,7 @@ def test_a_warning_names_the_column(tmp_path, capsys):
     assert "warning: dose: few users" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_reproduce_runs_and_plots_all_six_experiments(tmp_path, capsys):
     assert run(["reproduce", "--trials", "10", "--out", str(tmp_path)]) == 0
     output = capsys.readouterr().out

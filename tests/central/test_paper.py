@@ -35,12 +35,14 @@ def test_toeplitz_constants_match_the_full_matrix(size):
     assert data.toeplitz_norm(size) == pytest.approx(np.linalg.eigvalsh(covariance)[-1])
 
 
+@pytest.mark.slow
 def test_a_shrinking_epsilon_keeps_the_central_rate():
     assert measure(central_mean(inverse_root), (20_000, 200_000), 300, seed=0).slope() == pytest.approx(
         -1, abs=0.25
     )
 
 
+@pytest.mark.slow
 def test_a_shrinking_epsilon_stops_the_local_rate():
     assert measure(local_mean(inverse_root), (1000, 30_000), 300, seed=0).slope() == pytest.approx(
         0, abs=0.25

@@ -58,7 +58,12 @@ def mean_events(outlier, noise, trials):
 
 
 @pytest.mark.parametrize(
-    ("noise", "breached"), [(OpenDPNoise(), False), (SeededNoise(0), False), (UnderNoised(0), True)]
+    ("noise", "breached"),
+    [
+        pytest.param(OpenDPNoise(), False, marks=pytest.mark.slow),
+        (SeededNoise(0), False),
+        (UnderNoised(0), True),
+    ],
 )
 def test_neighbours_reveal_an_under_noised_mean_only(noise, breached):
     events = [mean_events(outlier, noise, 3000) for outlier in (-1e9, 1e9)]

@@ -20,7 +20,7 @@ def client():
 def test_the_exported_surface():
     assert sorted(hushmean_client.__all__) == [
         *("AsyncClient", "Client", "HushmeanError", "InputError", "LedgerEntry"),
-        *("MismatchError", "Outcome", "PeriodCap", "StateError"),
+        *("MetricPreview", "MismatchError", "Outcome", "PeriodCap", "Preview", "StateError"),
     ]
     assert [each.name for each in Outcome] == ["SENT", "WAITING", "DONE", "QUEUED", "REFUSED"]
 

@@ -196,7 +196,7 @@ def test_the_compose_proxy_follows_recreated_replicas(start_nginx, launch_proces
         )
         assert {report() for _ in range(40)} == {200} and http.get("/metrics").status_code == 404
         for replica in (first, second):  # All 40 go to one with probability 2e-12.
-            assert 'status="accepted"} 0.0' not in replica.anyone.get("/metrics").text
+            assert 'reports_total{status="accepted"} 0.0' not in replica.anyone.get("/metrics").text
         first.kill()
         assert {report() for _ in range(20)} == {200}
         second.kill()
