@@ -1,1 +1,4 @@
-"""From debiased reports to figures with intervals. Free of scipy, since the SDK loads the kinds."""
+"""From debiased reports to figures with intervals.
+
+The SDK loads the kinds, so the fits that need scipy reach them through a `Reading`.
+"""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _DISAGREEMENT = (
 )
 
 
+class Curve(Protocol):
+    def quantile(self, rank: float, level: float) -> tuple[float, float, float]:
+        """The estimate and its interval."""
+
+
 @dataclass(frozen=True)
 class Reading:
     spec: Terms
@@ -26,6 +32,7 @@ class Reading:
     choices: Choices | None
     fit_mean: Callable[[int, Shares], Fit]
     """Of the coordinate with this index."""
+    fit_curve: Callable[[Shares], Curve]
     level: float
     part: str = ""
     """Follows a name in a warning, to say which group or period is being read."""

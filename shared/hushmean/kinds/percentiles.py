@@ -9,7 +9,6 @@ import numpy as np
 from hushmean.arrays import Floats
 from hushmean.inference.finding import Finding
 from hushmean.inference.fit import Band, normal_reach
-from hushmean.inference.monotone import RisingCurve
 from hushmean.inference.reading import Reading
 from hushmean.kinds.kind import Kind, Summary, kept_observation
 from hushmean.schema.estimate import Estimate
@@ -40,7 +39,7 @@ class Percentiles(Kind):
 
     def read(self, reading: Reading) -> list[Finding]:
         spec, level, [bounds] = reading.spec, reading.level, self.ranges(reading.spec)
-        curve = RisingCurve(reading.projections[0].pool())
+        curve = reading.fit_curve(reading.projections[0].pool())
         # Sorting keeps the percentiles in order, and can only bring them nearer the truth, which is.
         figures = np.sort([curve.quantile(rank, level) for rank in self.ranks(spec)], axis=0).tolist()
         findings = []

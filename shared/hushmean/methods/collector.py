@@ -7,7 +7,7 @@ from typing import Protocol
 
 from hushmean.inference.choices import Choices
 from hushmean.inference.fit import Fit
-from hushmean.inference.monotone import describe_distribution
+from hushmean.inference.monotone import RisingCurve, describe_distribution
 from hushmean.inference.reading import Reading
 from hushmean.inference.shares import Projections, Shares
 from hushmean.kinds import Coordinate
@@ -143,7 +143,9 @@ def start_reading(
     spec: StudySpec, projections: list[Projections], choices: Choices | None, level: float
 ) -> Reading:
     method = _METHODS[spec.method]
-    return Reading(spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), level)
+    return Reading(
+        spec, projections, choices, lambda _, shares: method.fit_mean(shares, level), RisingCurve, level
+    )
 
 
 def review_reading(
