@@ -143,5 +143,5 @@ def test_plan_gives_up_on_an_impossible_width(hushmean):
 @pytest.mark.slow
 def test_audit_prints_a_bound_beside_each_claim(hushmean):
     result = json.loads(hushmean("audit", "--samples", 1000, "--json"))
-    assert len(result["findings"]) == 52 and result["passed"]
+    assert len(result["findings"]) == 57 and result["passed"]
     assert max(finding["lower_bound"] for finding in result["findings"]) > 0

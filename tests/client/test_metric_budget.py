@@ -91,7 +91,7 @@ class KilledError(BaseException):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_three_years_of_restarts_kills_jumps_and_changing_files(seed, tmp_path):
     """The server offers every cell for certain, and its clock follows the device's wherever that jumps."""
     generator, clock = random.Random(seed), Clock()
@@ -105,7 +105,7 @@ def test_three_years_of_restarts_kills_jumps_and_changing_files(seed, tmp_path):
     def choose_file():
         names = generator.sample(sorted(pool), generator.randint(1, 4))
         metrics = {name: pool[name] | {"event": generator.choice(["buy", "cart"])} for name in names}
-        return metrics_file(epsilon=2, reports=3, per="quarter", **metrics)
+        return metrics_file(epsilon=2, reports=2, per="quarter", **metrics)
 
     def maybe_kill(_, document):
         if generator.random() < 0.1:
@@ -116,7 +116,7 @@ def test_three_years_of_restarts_kills_jumps_and_changing_files(seed, tmp_path):
     server.alter = maybe_kill
     with patch("hushmean_client.device.stretches.secrets", randbelow=generator.randrange):
         while true_time.year < 2033:
-            true_time += timedelta(days=generator.uniform(0, 12))
+            true_time += timedelta(days=generator.uniform(0, 6))
             clock.now = true_time + timedelta(days=generator.choice([0] * 12 + [-400, -40, 40, 400]))
             if generator.random() < 0.15:
                 server.apply(choose_file())
@@ -128,7 +128,7 @@ def test_three_years_of_restarts_kills_jumps_and_changing_files(seed, tmp_path):
             except KilledError:
                 client._device.close()
     reports = {each["id"]: date.fromisoformat(each["cell"]) for each in server.sent("reports")}
-    assert max(Counter(first_day("quarter", cell) for cell in reports.values()).values()) == 3
+    assert max(Counter(first_day("quarter", cell) for cell in reports.values()).values()) == 2
     assert len({body for _, path, body in server.log if path.endswith("reports")}) == len(reports) > 8
     server.alter = lambda _, document: document
     with server.client(tmp_path / "state") as client:

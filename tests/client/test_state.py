@@ -201,7 +201,8 @@ def test_forked_children_never_share_noise(tmp_path):
 def test_a_device_killed_at_any_line_never_sends_two_different_reports(tmp_path):
     study = measuring()
     watched = tuple(
-        f"hushmean_client/{name}.py" for name in ("respondent", "conversation", "ledger", "database")
+        f"hushmean_client/{name}.py"
+        for name in ("device/turn", "device/ledger", "sync/studies", "sync/delivery", "storage/database")
     )
     for fatal_line in itertools.count():
         server, state = LoggingServer(study, tmp_path / "log"), tmp_path / f"state{fatal_line}"

@@ -116,7 +116,7 @@ def test_it_says_what_is_too_noisy_and_what_loses_users(play, tmp_path):
 
 @pytest.mark.slow
 def test_intervals_cover_the_truth_among_those_heard(play):
-    arguments = ["--trials", 50, "--seed", 0, "--users", 5000, "--json"]
+    arguments = ["--trials", 150, "--seed", 0, "--users", 5000, "--json"]
     found = play("simulate", comings_and_goings(400), *COLUMNS, *arguments, metrics=METRICS + VISIT)
     assert min(each["coverage"] for each in found.values()) >= 0.93
 

@@ -22,7 +22,7 @@ APP = {
     "checkout": {"start": "saw-checkout", "window": "3d", "event": "purchase", "per_user": "any"}
     | {"groups": ARMS, "baseline": "old"},
     "search": WEEKLY | {"event": "search", "per_user": "any"},
-    "sessions": WEEKLY | {"per_user": "count", "bounds": [0, 200]},
+    "sessions": WEEKLY | {"per_user": "count", "bounds": [0, 50]},
     "funnel": {"start": "view", "steps": ["cart", "pay"], "period": "week"},
     "revenue": WEEKLY | {"event": "purchase", "per_user": "sum", "bounds": [0, 500]},
     "load": {"start": "load", "period": "week", "per_user": "random", "bounds": [0, 30_000]}

@@ -43,7 +43,10 @@ def sketch(case, users, trials=TRIALS, **fields):
     ids=["timeouts", "two clusters", "a rare value"],
 )
 def test_far_users_are_found(case, users, least_coverage, most_error):
-    (values, (low, high)), documents = case, sketch(case, users)
+    (values, (low, high)), documents = (
+        case,
+        sketch(case, users, 400 if case is RARE else TRIALS),
+    )  # Its errors are rare too.
     assert coverage(documents, values.mean()) >= least_coverage
     one_bit = ONE_BIT_VARIANCE * (high - low) ** 2 / users
     assert np.mean((values_of(documents) - values.mean()) ** 2) <= most_error * one_bit
@@ -58,6 +61,9 @@ def test_far_users_too_few_to_find_are_owned_up_to():
         capped = result.capped
         truth = np.clip(values, capped.low, capped.high).mean()
         covered.append(capped.ci_low <= truth <= capped.ci_high)
+        if (capped.low, capped.high) == TIMEOUTS[1]:  # Nobody is capped, so there is nobody to own up to.
+            assert "caps are the bounds" in result.missed
+            continue
         share, rise = re.search(r"([\d.]+)% of users far above .*? up to ([\d,]*\d)", result.missed).groups()
         admitted.append(float(share) >= 1 and float(rise.replace(",", "")) >= values.mean() - truth)
     assert min(np.mean(covered), np.mean(admitted)) >= 0.9

@@ -61,8 +61,7 @@ def list_unfinished(connection: sqlite3.Connection) -> list[Cell]:
 
 
 def find_latest(connection: sqlite3.Connection, definition: str) -> Cell | None:
-    """Not one that an opt-out has emptied."""
-    return next(reversed(_read(connection, "definition = ? AND started_at != 0", definition)), None)
+    return next(reversed(_read(connection, "definition = ?", definition)), None)
 
 
 def move(connection: sqlite3.Connection, cell: Cell, stage: Stage) -> None:

@@ -169,7 +169,8 @@ class Tracker:
             cell, groups = cells.find_latest(connection, each.digest), each.definition.groups
             if cell is None or not (each.definition.once or _is_current(each, cell, now)):
                 found.append(problems.check_start(each))
-            if cell and collected.is_held(connection, each, cell.cell):
+            # An opt-out empties a cell's times.
+            if cell and cell.due_at and collected.is_held(connection, each, cell.cell):
                 value = collected.read(connection, each, cell.cell)
                 due_at = None if cell.due_at == OPEN_VISIT else datetime.fromtimestamp(cell.due_at, UTC)
                 metrics[name] = MetricPreview(value, groups[cell.stratum] if groups else None, due_at)

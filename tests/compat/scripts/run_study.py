@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import httpx
 
-from hushmean_client import AsyncClient, Client, respondent, studies
+from hushmean_client import AsyncClient, Client, respondent
 from hushmean_client.analyst import Analyst, StudySpec
 from tests.compat.devices import answer_study
 from tests.compat.studies import RECORDS, Clock, kind_of, seeded_noise
@@ -50,6 +50,6 @@ with (
     Analyst(url, token) as analyst,
     httpx.Client(trust_env=False) as http,
     seeded_noise(spec) as source,
-    patch.object(studies if hasattr(studies, "SystemSource") else respondent, "SystemSource", lambda: source),
+    patch.object(getattr(respondent, "studies", respondent), "SystemSource", lambda: source),
 ):
     print(json.dumps(run_study(StudySpec.model_validate_json(spec))))
