@@ -62,6 +62,12 @@ def assert_covers(estimate, truth, widest):
     assert estimate["ci_low"] <= truth <= estimate["ci_high"] < estimate["ci_low"] + widest, estimate
 
 
+def assert_near(estimate, truth, within):
+    """For a number in a small first period, whose interval is far wider than its error."""
+    assert estimate["ci_low"] <= truth <= estimate["ci_high"], estimate
+    assert estimate["value"] == pytest.approx(truth, abs=within), estimate
+
+
 def test_a_week_of_one_metric(api, clock, install):
     apply(api, file := metrics_file(epsilon=8, search=APP["search"]))
     devices = [install(file) for _ in range(40)]
@@ -116,12 +122,12 @@ def test_the_obvious_code(api, clock, install):
         assert_covers(checkout[f"value[{arm}]"], (buys[arms == index] > 0).mean(), 0.22)
     assert checkout["difference[new]"]["verdict"]["code"] == "higher"
     assert_covers(read(api, "search")["value"], searches.mean(), 0.15)
-    assert_covers(read(api, "sessions")["value"], sessions.mean(), 4)
-    assert_covers(read(api, "revenue")["value"], 20 * buys.mean(), 20)
+    assert_near(read(api, "sessions")["value"], sessions.mean(), 1)
+    assert_near(read(api, "revenue")["value"], 20 * buys.mean(), 5)
     for depth, step in enumerate(["cart", "pay"], 1):
         assert_covers(funnel[step], (depths >= depth).mean(), 0.15)
     for index, platform in enumerate(PLATFORMS):
-        assert_covers(load[f"p50[{platform}]"], np.median(kept[platforms == index]), 1500)
+        assert_near(load[f"p50[{platform}]"], np.median(kept[platforms == index]), 375)
     assert {each["active"] for name in ("search", "funnel") for each in read(api, name).values()} == {users}
 
 

@@ -50,7 +50,8 @@ export interface TrackOptions<Group = string> {
  * Only bad input throws. If the state cannot be used, a call resolves with `false`, `null` or "refused", and
  * `reason` says why.
  */
-export class Client<M extends Metrics = Metrics> {
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- So that the bare type takes a client of any file.
+export class Client<M extends Metrics = any> {
   readonly #setting: Setting;
   readonly #device: Device;
   readonly #conversation: ReturnType<typeof openConversation>;

@@ -5,7 +5,8 @@ import { inFile } from "./storage/file.js";
 
 export * from "./index.js";
 
-export class Client<M extends Metrics = Metrics> extends PageClient<M> {
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- So that the bare type takes a client of any file.
+export class Client<M extends Metrics = any> extends PageClient<M> {
   constructor(url: string, options?: Options<M>) {
     super(url, options, inFile);
   }
