@@ -22,6 +22,8 @@ _HIDDEN_PILE = 0.07
 _NEAR = 0.75
 _ROUND = 3.0
 """This and the last are in widths of an interval: how near a number is, and the unit that it is round in."""
+_LEAP = 12
+"""In errors of one interval's share. A percentile's interval spans about four."""
 _NEGLIGIBLE = 10
 """In log odds, against the best account."""
 
@@ -80,12 +82,26 @@ class RisingCurve:
         chances = (np.diff(reached) * self._is_exact)[1:-1]
         after = int(chances.argmax()) + 1
         if chances.max() < _SURE_OF_A_PILE:
-            return None
+            return self._find_second_pile(reached)
         gaps = (self._means - rank) / self._errors
         overs = self._chances @ (self._errors * (gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.tau**0.5))
         unders = overs - (self._chances @ self._means - rank)
         is_safe = overs[after - 1] + unders[after] <= _RISK_FOR_A_PILE * (overs + unders).min()
         return float(self._places[after + 1]) if is_safe else None
+
+    def _find_second_pile(self, reached: Floats) -> float | None:
+        """An account has one large pile. Another shows as a leap beside the percentile, on a round number."""
+        low, high = (self._invert(reached, chance) for chance in (0.025, 0.975))
+        step = int(np.searchsorted(self.edges[1:-1], (low + high) / 2))
+        start, end = min(low, self.edges[step]), max(high, self.edges[step + 1])
+        places, curve = self._places[1:-1], self._chances @ self._means
+        first, last = np.interp([start, end], places, curve)
+        noise = 0.5 / math.sinh(self._shares.mechanisms[0].epsilon / 2)
+        reports = self._shares.counts.sum() / len(self._shares.counts)
+        if last - first < max(2 * _HIDDEN_PILE, _LEAP * math.hypot(noise, 0.5) / math.sqrt(reports + 1)):
+            return None
+        numbers = find_roundest(np.array([low, high]))[0].tolist() if low < high else []
+        return float(numbers[0]) if numbers else None
 
     def _take_in_round_number(self, low: float, high: float) -> tuple[float, float]:
         """A pile too small to show is smoothed over the places beside it, which are often empty."""
