@@ -24,6 +24,7 @@ def gaussian(size, mean=0.0, seed=0):
     return mean + np.random.default_rng(seed).standard_normal(size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [0, 100, 1e9])
 @pytest.mark.parametrize("epsilon", [0.1, 1])
 def test_error_is_that_of_the_plain_mean_plus_laplace_noise(mean, epsilon):

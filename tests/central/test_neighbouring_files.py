@@ -322,6 +322,7 @@ def assert_at_most_one_user_differs(first, second):
         assert (Counter(second) - Counter(first)).total() <= 1
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     files=neighbours(st.sampled_from(NOTES), st.sampled_from(ODD_NOTES)),

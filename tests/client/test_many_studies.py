@@ -44,6 +44,7 @@ def http(api):
         yield http
 
 
+@pytest.mark.slow
 def test_fifteen_sampled_studies_each_hear_from_a_quarter_of_the_slots(api, http):
     slots = {name: api.study(name)["opening"]["slots"] for name in FIFTEEN}
     assert {len(set(each)) for each in slots.values()} == {SLOTS // 4}

@@ -34,6 +34,7 @@ def assert_whole(kept, state):
     assert edit(state, "PRAGMA user_version") == [(schema.VERSION,)]
 
 
+@pytest.mark.slow
 def test_killed_before_any_statement(kept, tmp_path):
     def doomed(state, last, connect=sqlite3.connect):
         numbers = count()

@@ -100,6 +100,7 @@ FEATURED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", [FIRST])
 def test_the_first_release_refuses_each_feature_in_every_state_and_lists_the_rest(released, api, clock):
     refused = []

@@ -135,6 +135,7 @@ def test_percentiles_over_a_real_server(hushmean, tmp_path, of, median):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [["--kind", "share"], ["--bounds", 0, 1]], ids=["one round", "two rounds"])
 def test_a_series_on_a_given_server_files_each_row_under_its_own_period(hushmean, api, tmp_path, kind):
     """Half of the users join late, nobody has a row in February, and only March says yes."""

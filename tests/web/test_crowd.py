@@ -81,6 +81,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_server_accepts_every_kind(run_study, kind):
     spec, value, options = KINDS[kind]
