@@ -88,6 +88,7 @@ HANDLERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [1.0, [1.0]], ids=["one statement", "transaction"])
 @pytest.mark.parametrize(("handler", "holds"), HANDLERS.values(), ids=HANDLERS)
 def test_a_call_may_interrupt_record_at_any_line(handler, holds, value, study):

@@ -74,6 +74,7 @@ def test_specs_broadcasts_and_the_paper_methods_estimates_are_unchanged(kept, ke
     assert_nothing_has_changed(kept, kept_api)
 
 
+@pytest.mark.slow
 @each_study(MEASURING, "measuring")
 def test_a_measuring_study_adds_new_reports_to_its_old_ones(kept, kept_api, name):
     assert_near_truth(kept_api, name)

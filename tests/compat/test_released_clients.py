@@ -72,6 +72,7 @@ def test_the_released_web_sdk_takes_a_study_to_the_right_estimate(released, api,
     assert_right(api.estimate(name), name)
 
 
+@pytest.mark.slow
 @EACH_RELEASE
 def test_every_method_of_the_released_analyst_client_works(kept, released, kept_api):
     assert json.loads(released.run(SCRIPTS / "use_analyst.py", kept_api.url, TOKEN)) == {

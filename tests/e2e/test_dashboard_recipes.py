@@ -40,6 +40,7 @@ def answered(page, api, name="s"):
     return {each["name"]: each for each in api.estimate(name)["estimates"]}
 
 
+@pytest.mark.slow
 def test_an_average_collected_for_a_week(page, api, clock, draw):
     page.goto(api.url)
     expect(page.get_by_label("Token")).to_be_focused()

@@ -51,6 +51,7 @@ def file(tmp_path):
     return tmp_path / "panel.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "method"),
     [
@@ -110,6 +111,7 @@ def test_each_one_round_question_over_a_real_server(hushmean, file, arguments, t
     assert {each["name"]: each["value"] for each in document["estimates"]} == pytest.approx(truth, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("of", "median"), [("observations", 0), ("averages", 10)])
 def test_percentiles_over_a_real_server(hushmean, tmp_path, of, median):
     """99 of each user's 100 rows are 0, so either median lies deep inside a pile."""

@@ -208,6 +208,7 @@ def test_sketched_tallies_behave_like_played_ones():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fields", [{}, {"noise": "bounded"}, {"epsilon": 8}, {"epsilon": 0.3}])
 def test_one_false_report_moves_the_estimates_by_at_most_the_stated_amount(fields):
     spec, source = make_spec(expected_users=USERS, **fields), SeededSource(3)

@@ -54,6 +54,7 @@ def test_a_first_question_survives_the_wire_and_is_answered(fields, epsilon):
     assert (report.stratum, study.spec.fixed_groups) == (1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("epsilon", "value"), [(2, 0), (2, 1e9 + 1), (20, 1e9 + 1), (20, 1e12)])
 def test_users_who_all_agree_are_found_and_no_layout_collapses(kind, epsilon, value):

@@ -90,6 +90,7 @@ def test_both_sdks_give_the_same_distribution(sdk, name):
     assert min(p_values) > FALSE_ALARM / len(p_values)
 
 
+@pytest.mark.slow
 def test_the_audit_passes_the_real_randomisers_and_has_power(sdk):
     finding = run_web_case(Case("adaptive", "mean", "laplace", 2), 1.0, 20_000, sdk)
     assert finding.passed and finding.lower_bound > 0.6
@@ -112,6 +113,7 @@ def test_the_command_names_a_folder_that_is_not_built(hushmean, tmp_path):
     assert "npm run build" in hushmean("audit", "--web", tmp_path, fails=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
