@@ -114,3 +114,17 @@ def test_the_uploaders_pace_shows_neither_a_count_nor_a_slot(monkeypatch):
     counted, sampled = share(min_observations=20, enrolment=True), share(sample=0.5)
     paces = [pace(19, counted), pace(20, counted), pace(1, sampled, list(range(64))), pace(1, sampled, [])]
     assert paces == [([1, 2, 4] + [8] * 9, ["/v1/catalogue"] * 12)] * 4
+
+
+def test_an_opt_out_during_the_poll_stops_the_retry(server, client):
+    server.on_report = hang_up
+    client.sync_all()
+
+    class OptingOut(dict):
+        def values(self):
+            client.opt_out()
+            return super().values()
+
+    server.studies = OptingOut(server.studies)
+    assert (client.sync_all(), len(server.bodies)) == ({"s": "refused"}, 1)
+    assert client.ledger()[0].status == "withdrawn"

@@ -13,6 +13,7 @@ from hushmean_client.sync.conversation import Conversation, Sweep
 from hushmean_client.sync.delivery import GIVEN_UP, GONE, Delivery, describe
 from hushmean_client.sync.steps import Enrolment, Steps
 
+_SETTLED = Verdict(Outcome.WAITING, "the report was settled or withdrawn meanwhile")
 _A_METRIC = Verdict(Outcome.REFUSED, "this is a metric: give the client metrics=, and call track")
 
 
@@ -57,7 +58,10 @@ class StudyConversation(Conversation):
         if study == CLOSED or (isinstance(study, Study) and study.state == "closed"):
             delivery.settle("withdrawn")
             return CLOSED
-        return study if isinstance(study, Verdict) and study.outcome is Outcome.QUEUED else entry
+        if isinstance(study, Verdict) and study.outcome is Outcome.QUEUED:
+            return study
+        # Read again, since the user may have opted out while the poll was on its way.
+        return self._respondent.standing(entry.study) or _SETTLED
 
     def _find_and_answer(self, name: str, sweep: Sweep) -> Steps[Verdict | LedgerEntry]:
         study = yield from sweep.find(name)
