@@ -3,27 +3,33 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri, softmax
 
 from hushmean.arrays import Floats
 from hushmean.inference.accounts import list_accounts
+from hushmean.inference.brackets import bracket_rank
 from hushmean.inference.fit import normal_reach
 from hushmean.inference.shares import Shares
 from hushmean.inference.sites import Sites, find_roundest
 from hushmean.inference.steps import read_steps
 from hushmean.schema.estimate import Distribution
 
-_SURE_OF_A_PILE = 0.15
+_SURE_OF_A_PILE = 0.08
 _RISK_FOR_A_PILE = 1.5
 """A percentile with that chance of being one exact value is given as it, at up to this many times the least
 expected error. A near miss is far off in rank if the pile is there."""
+_PAST_A_PILE = 0.6
+"""In steps. One bit cannot tell a pile on 10 from one on 9.99."""
 _HIDDEN_PILE = 0.07
 """The share of users that a pile may hold unseen. A wider interval than this has room for one already."""
 _NEAR = 0.75
 _ROUND = 3.0
 """This and the last are in widths of an interval: how near a number is, and the unit that it is round in."""
-_LEAP = 12
+_LEAP = 12.0
 """In errors of one interval's share. A percentile's interval spans about four."""
+_FAR_RANK = 0.475
+_INWARD = 0.15
+"""A rank that far from the middle is read this much chance inward, since the data may end just past it."""
 _NEGLIGIBLE = 10
 """In log odds, against the best account."""
 
@@ -32,21 +38,22 @@ class RisingCurve:
     def __init__(self, shares: Shares) -> None:
         steps = read_steps(shares)
         self.edges, self._shares, sites = steps.edges, shares, Sites(steps.edges)
+        self._has_grids = len(steps.edges) > len(shares.edges)
         self._places = np.concatenate([self.edges[:1], sites.places, self.edges[-1:]])
         self._is_exact = np.nextafter(self._places[:-1], np.inf) >= self._places[1:]
         """Whether the stretch after each place is one value."""
-        log_odds, means, variances = list_accounts(steps, sites)
+        log_odds, means, variances, *_ = list_accounts(steps, sites)
         kept = log_odds > log_odds.max() - _NEGLIGIBLE
-        chances = np.exp(log_odds[kept] - log_odds.max())
-        self._chances, self._means = chances / chances.sum(), means[kept]
+        self._chances, self._means = softmax(log_odds[kept]), means[kept]
         self._errors = np.sqrt(variances[kept].clip(1e-18))
+        self._by_step, errors = self._mix(self._means @ sites.averages.T, self._errors @ sites.averages.T)
+        self._step_errors = np.minimum(errors, np.sqrt(np.diag(steps.covariance)))
 
     def band(self, level: float) -> tuple[Floats, Floats, Floats]:
         """The share of users at or below each edge from the second on, and its limits."""
         columns = np.searchsorted(self._places[1:-2], self.edges[1:-1])
-        means, errors = self._means[:, columns], self._errors[:, columns]
-        shares = self._chances @ means
-        reach = normal_reach(level) * np.sqrt(self._chances @ (errors**2 + (means - shares) ** 2))
+        shares, errors = self._mix(self._means[:, columns], self._errors[:, columns])
+        reach = normal_reach(level) * errors
         middle, lows, highs = (np.sort(np.append((shares + k * reach).clip(0, 1), 1)) for k in (0, -1, 1))
         return middle, lows, highs
 
@@ -55,16 +62,26 @@ class RisingCurve:
         reached, (floor, ceiling) = self._reach(rank), self.edges[[0, -1]].tolist()
         low, value, high = (self._invert(reached, (1 + side * level) / 2) for side in (-1, 0, 1))
         low, high = self._take_in_round_number(low, high)
+        # With one bit, a step's noise is mostly more than its users, and the posterior has allowed for that.
+        margins = normal_reach(level) * self._step_errors * self._has_grids
+        lowest, highest = bracket_rank(self.edges, self._by_step, margins, rank)
+        low, high = min(low, lowest), max(high, highest)
         is_inside, pile = floor < value < ceiling, self._find_pile(rank, reached)
         if is_inside and pile is None:
-            value = min(max(self._invert(self._lean(reached), 0.5), low), high)
+            chance = 0.5 - math.copysign(_INWARD, rank - 0.5) * (abs(rank - 0.5) > _FAR_RANK)
+            value = min(max(self._invert(self._lean(reached), chance), low), high)
         elif is_inside and pile is not None:
-            # No report tells 10 from 9.99, so the interval reaches a little past a pile.
-            near = float(np.diff(self.edges)[np.searchsorted(self.edges[1:-1], pile)]) / 4
-            value, low, high = pile, min(low, pile - near), max(high, pile + near)
+            step = float(np.diff(self.edges)[np.searchsorted(self.edges[1:-1], pile)])
+            past = 0 if self._has_grids else _PAST_A_PILE * step
+            value, low, high = pile, min(low, pile - past), max(high, pile + past)
         if self._is_too_rare(rank, level):
             low, high = (low, ceiling) if rank > 0.5 else (floor, high)
         return value, max(low, floor), min(high, ceiling)
+
+    def _mix(self, means: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        """The mean and the error over all accounts."""
+        mean = self._chances @ means
+        return mean, np.sqrt(self._chances @ (errors**2 + (means - mean) ** 2))
 
     def _reach(self, rank: float) -> Floats:
         """The chance that the percentile is at or below each place. The bounds hold what is beyond them."""
@@ -82,15 +99,15 @@ class RisingCurve:
         chances = (np.diff(reached) * self._is_exact)[1:-1]
         after = int(chances.argmax()) + 1
         if chances.max() < _SURE_OF_A_PILE:
-            return self._find_second_pile(reached)
+            return self._find_leap(reached)
         gaps = (self._means - rank) / self._errors
         overs = self._chances @ (self._errors * (gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.tau**0.5))
         unders = overs - (self._chances @ self._means - rank)
         is_safe = overs[after - 1] + unders[after] <= _RISK_FOR_A_PILE * (overs + unders).min()
         return float(self._places[after + 1]) if is_safe else None
 
-    def _find_second_pile(self, reached: Floats) -> float | None:
-        """An account has one large pile. Another shows as a leap beside the percentile, on a round number."""
+    def _find_leap(self, reached: Floats) -> float | None:
+        """A pile with few users around it can pass for a steep curve. It is likely on a round number."""
         low, high = (self._invert(reached, chance) for chance in (0.025, 0.975))
         step = int(np.searchsorted(self.edges[1:-1], (low + high) / 2))
         start, end = min(low, self.edges[step]), max(high, self.edges[step + 1])
@@ -132,7 +149,8 @@ class RisingCurve:
         after = int(np.searchsorted(reached, chance).clip(1, len(reached) - 1))
         if self._is_exact[after - 1]:
             return float(self._places[after])
-        return float(np.interp(chance, reached[after - 1 : after + 1], self._places[after - 1 : after + 1]))
+        scores = ndtri(reached[after - 1 : after + 1].clip(1e-4, 1 - 1e-4))
+        return float(np.interp(ndtri(chance), scores, self._places[after - 1 : after + 1]))
 
     def _is_too_rare(self, rank: float, level: float) -> bool:
         """Whether nobody beyond the percentile would look the same as this rank's worth of users."""

@@ -7,6 +7,8 @@ import numpy as np
 from hushmean.arrays import Floats
 
 _PIECES = 3
+_COARSEST_HEAP = 0.25
+"""The most users within one unit that they may round to. A larger heap is a large pile."""
 _AT_A_BOUND = 0.1
 """This and the next two are odds against there being no large pile."""
 _ON_A_ROUND_NUMBER = 0.3
@@ -38,15 +40,23 @@ class Sites:
         widths = np.diff(self.places)
         spread = np.diff(curve).clip(0) + (widths > widths.max() * 1e-12) / len(widths)
         odds: Floats = np.concatenate([[_AT_A_BOUND], _ON_ANY_OTHER * spread / spread.sum(), [_AT_A_BOUND]])
-        odds += _ON_A_ROUND_NUMBER * self.weigh_round(curve)
+        starts, ends = (np.interp(self._round + k * self._units, self.places, curve) for k in (-0.5, 0.5))
+        roundness = (ends - starts).clip(1e-9) ** _ROUNDNESS_POWER
+        odds[np.searchsorted(self.places, self._round)] += _ON_A_ROUND_NUMBER * roundness / roundness.sum()
         return odds
 
-    def weigh_round(self, curve: Floats) -> Floats:
-        """Likewise, each place's part of the users who pile up on round numbers."""
-        starts, ends = (np.interp(self._round + k * self._units, self.places, curve) for k in (-0.5, 0.5))
-        roundness, parts = (ends - starts).clip(1e-9) ** _ROUNDNESS_POWER, np.zeros(len(self.places) + 1)
-        parts[np.searchsorted(self.places, self._round)] = roundness / roundness.sum()
-        return parts
+    def list_heaps(self, curve: Floats) -> Floats:
+        """A column for each round unit: how the curve would change if everyone rounded to it."""
+        units, places = np.unique(self._units), self.places[:, None]
+        is_under = np.isin(np.nextafter(places, np.inf), self.places)
+        passed = np.floor(places / units + np.where(is_under, -1e-9, 1e-9))
+        rounded, starts, ends = np.interp(
+            [(passed + 0.5) * units, places - units / 2, places + units / 2], self.places, curve
+        )
+        # Where a unit is finer than the knots, its multiples are not all places.
+        is_told = units >= np.diff(self.knots)[np.searchsorted(self.knots[1:-1], places)]
+        heaps: Floats = (rounded - curve[:, None]) * is_told * ((ends - starts).max(axis=0) < _COARSEST_HEAP)
+        return heaps
 
 
 def _grade(edges: Floats) -> Floats:

@@ -27,7 +27,7 @@ _FINER_RESOLUTIONS = {FINEST * ZOOM: 1000, FINEST * ZOOM**2: 2400}
 """For data far narrower than its bounds, each with the size of round 1 that can afford it."""
 _MORE_FOR_RANKS = 1.5
 """A percentile gains more than a mean does from knowing where to look."""
-_MORE_FOR_GRIDS_OF_RANKS = 4
+_MORE_FOR_GRIDS_OF_RANKS = 6.0
 _WIDE_MIDDLE_MARGIN = 1.15
 """A ring, or a core in one piece, hides the shape of data that centres in it."""
 _PILE_SHARE = 0.05

@@ -19,10 +19,8 @@ _FREE_STEPS = 0.2
 """So many steps for each unit of e^ε add little noise, and are kept in case the guess is too wide."""
 _MOST_GRIDS = 4
 _MOST_RINGS = 3
-_UNEVENNESS = 1 / 2500
-"""Reading between two points of a grid adds this variance to a rank, for each share of users between them."""
-_BEND = 0.1
-"""And an error of this much of that share."""
+_BEND = 0.2
+"""Reading between two points of a grid misjudges a rank by this much of the share of users between them."""
 _RING_WEIGHTS = (0.02, 0.005, 0.003, 0.003, 0.003)
 """Outward. They draw the rest of the curve, and catch a guess that is far off."""
 
@@ -52,7 +50,7 @@ def lay_out_grids(bounds: tuple[float, float], zones: list[Zone], epsilon: float
         sent = (under + odds * ranks) / (points + odds)
         masses = densities * (high - low) / grids
         variances: Floats = sent * (1 - sent) * (1 + points / odds) ** 2 / (weight * users)
-        variances += _UNEVENNESS * masses + (_BEND * masses) ** 2
+        variances += (_BEND * masses) ** 2
         costs = np.sqrt(variances / np.sqrt(ranks * (1 - ranks))).sum(axis=0)
         steps = int(grids[costs.argmin()])
         return costs.min(), Interval(

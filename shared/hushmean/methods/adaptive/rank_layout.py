@@ -17,13 +17,11 @@ _PLACES = 2048
 _EVEN = (np.arange(_PLACES) + 0.5) / _PLACES
 _MISSED = 0.02
 """The chance, each way, that a percentile is outside its zone."""
-_MISFIT = 0.28
+_MISFIT = 0.4
 """In log odds: how far off a rank may be for the data's not having the guessed shape."""
-_SURER_ON_GRIDS = 0.6
-"""Round 1 then sees enough of the shape to leave less misfit."""
-_STRETCH = 0.35
-_STRETCHES_ON_GRIDS = (-0.15, 0.2)
-"""Round 1 is then sure of its guess, so a zone also allows for tails that are lighter, or end."""
+_MISFIT_ON_GRIDS = 0.2
+"""Round 1 then sees more of the shape."""
+_STRETCH = 0.2
 _ELSEWHERE = 0.1
 """The share of reports spread over all ranks. They draw the curve, and catch a guess that is far off."""
 _RING_WEIGHTS = (0.025, 0.01, 0.005, 0.005, 0.005, 0.005)
@@ -34,26 +32,22 @@ def lay_out_ranks(
     spec: StudySpec, coordinate: Coordinate, guess: Belief, users: float, misfit_factor: float
 ) -> Layout:
     """`users` are those of one period."""
-    ranks, misfit = spec.rules.ranks(spec), _MISFIT * misfit_factor
+    ranks = spec.rules.ranks(spec)
     if not has_fine_grids(spec):
-        wanted = expit(logit(np.resize(ranks, _PLACES)) + misfit * ndtri(_EVEN))
+        wanted = expit(logit(np.resize(ranks, _PLACES)) + _MISFIT * misfit_factor * ndtri(_EVEN))
         anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
-        return _lay_out_steps(
-            coordinate, guess, _place(coordinate, guess, np.where(anywhere, _EVEN, wanted), (0, _STRETCH))
-        )
-    zones = [_find_zone(coordinate, guess, rank, misfit * _SURER_ON_GRIDS) for rank in ranks]
+        return _lay_out_steps(coordinate, guess, _place(coordinate, guess, np.where(anywhere, _EVEN, wanted)))
+    zones = [_find_zone(coordinate, guess, rank, _MISFIT_ON_GRIDS * misfit_factor) for rank in ranks]
     return lay_out_grids((coordinate.low, coordinate.high), zones, spec.epsilon, users / spec.group_count)
 
 
-def _place(coordinate: Coordinate, guess: Belief, ranks: Floats, stretch: tuple[float, float]) -> Floats:
+def _place(coordinate: Coordinate, guess: Belief, ranks: Floats) -> Floats:
     """A place where each rank may be."""
     # The guess has light tails. Real ones often reach further, most of all toward the farther bound.
     median = guess.quantile(0.5)
     span, offsets = coordinate.high - coordinate.low, guess.sample_quantiles(ranks) - median
     room = np.where(offsets > 0, coordinate.high - median, median - coordinate.low) / span
-    stretches = (
-        np.interp(np.arange(_PLACES) * 0.4142135624 % 1, (0, 1), stretch) * np.abs(logit(ranks)) * room**2
-    )
+    stretches = _STRETCH * (np.arange(_PLACES) * 0.4142135624 % 1) * np.abs(logit(ranks)) * room**2
     # Beside a pile on a bound, the guess is too wide already.
     stretches *= coordinate.low < median < coordinate.high
     places: Floats = np.clip(median + offsets * np.exp(stretches), coordinate.low, coordinate.high)
@@ -63,7 +57,8 @@ def _place(coordinate: Coordinate, guess: Belief, ranks: Floats, stretch: tuple[
 def _find_zone(coordinate: Coordinate, guess: Belief, rank: float, misfit: float) -> Zone:
     ranks = expit(logit(rank) + misfit * ndtri(_EVEN))
     cuts = [_MISSED, 0.25, 0.75, 1 - _MISSED]
-    low, start, end, high = np.quantile(_place(coordinate, guess, ranks, _STRETCHES_ON_GRIDS), cuts).tolist()
+    places = guess.sample_quantiles(ranks).clip(coordinate.low, coordinate.high)
+    low, start, end, high = np.quantile(places, cuts).tolist()
     spare = max(guess.cell / 4 - (high - low), 0) / 2
     low, high = max(low - spare, coordinate.low), min(high + spare, coordinate.high)
     # A sliver at a bound joins the zone.
