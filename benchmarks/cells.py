@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from benchmarks.columns import load_column
 from benchmarks.panels import PANELS, load_averages
 from hushmean.arrays import Floats
 from hushmean.concentration import concentration_radius
@@ -40,7 +41,8 @@ MADE: dict[str, tuple[Callable[[], Floats], tuple[float, float]]] = {
     "5% at 100": (lambda: mix((95, 0), (5, 100)), (0, 100)),
     "9% at a round sum": (lambda: mix((18_200, stats.lognorm(0.8, scale=30)), (1800, 100)), (0, 2000)),
     "19% on the bound": (lambda: mix((16_200, stats.lognorm(0.7, scale=800)), (3800, 30_000)), (0, 30_000)),
-    "doctor visits to 365": (lambda: load_averages("doctor visits"), (0, 365)),
+    "9% at an odd sum": (lambda: mix((18_200, stats.lognorm(0.8, scale=30)), (1800, 97.3)), (0, 2000)),
+    "four plans": (lambda: mix((30, 0), (35, 10), (20, 25), (15, 100)), (0, 1000)),
 }
 
 
@@ -48,7 +50,9 @@ MADE: dict[str, tuple[Callable[[], Floats], tuple[float, float]]] = {
 def load(panel: str) -> tuple[Floats, tuple[float, float]]:
     if panel in MADE:
         return MADE[panel][0](), MADE[panel][1]
-    return load_averages(panel), PANELS[panel].bounds
+    if panel == "doctor visits to 365":
+        return load_averages("doctor visits"), (0, 365)
+    return (load_averages(panel), PANELS[panel].bounds) if panel in PANELS else load_column(panel)
 
 
 class Run(NamedTuple):
