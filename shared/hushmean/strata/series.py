@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hushmean.inference.finding import Finding, figures
-from hushmean.inference.fit import Band, combine, normal_reach
+from hushmean.inference.fit import combine, normal_reach
 from hushmean.inference.reading import Reading
 from hushmean.schema.estimate import Estimate, Figure
 from hushmean.strata.arms import allow_for
@@ -53,10 +53,9 @@ def link_periods(
             earlier = by_name[finding.estimate.name]
             change = earlier.get(period - 1) and combine([finding.own, earlier[period - 1].own], [1, -1])
             earlier[period] = finding
-            marked = finding.marked(
-                period=period, change=change and Figure(**figures(_allow_for_both(change)))
+            estimates.append(
+                finding.marked(period=period, change=change and Figure(**figures(change))).estimate
             )
-            estimates.append(marked.estimate)
     return estimates, [_fit_slope(series) for series in by_name.values() if len(series) > 1]
 
 
@@ -74,12 +73,8 @@ def _fit_slope(series: dict[int, Finding]) -> Estimate:
     band = combine(
         [each.unshrunk or each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist()
     )
+    # People take either a change or the slope to show a move. The slope is the more precise, so it is the one
+    # that is held to a higher level, and adds only a third to the changes' false alarms.
+    band = band.stretched(normal_reach(allow_for(3, band.level)) / normal_reach(band.level))
     first = next(iter(series.values())).estimate
-    return Estimate(
-        name=first.name, group=first.group, std_error=band.std_error, **figures(_allow_for_both(band))
-    )
-
-
-def _allow_for_both(band: Band) -> Band:
-    """Either a change or the slope is taken to show a move, so their intervals hold together at the level."""
-    return band.stretched(normal_reach(allow_for(2, band.level)) / normal_reach(band.level))
+    return Estimate(name=first.name, group=first.group, std_error=band.std_error, **figures(band))
