@@ -3,9 +3,10 @@
     python -m benchmarks.constants [--trials R] [--rounds N] [--factors F,F] PART [MODULE.CONSTANT ...]
 
 The parts are means, mean-grids, percentiles and percentile-grids. Each of a part's constants, or each that is
-named, is tried at zero, at half and at double, on the same random draws. A figure is the change in the loss,
-in percent, with its standard error. A constant whose zero does no harm can go. With --rounds, a clearly
-better value is kept for the next constant, and those kept are printed, to be copied into the source.
+named, is tried at a thousandth, half and double, on the same draws. A figure is the change in the loss, in
+percent, with its standard error, and in brackets the change in coverage, in points. A constant that can
+nearly vanish with no harm to either can go. With --rounds, a clearly better value that costs no coverage is
+kept for the next constant, and those kept are printed, to be copied into the source.
 
 The loss is the mean over cells of two logarithms: of the error, and of the interval score, which is the width
 plus 40 times the distance by which the truth is missed (Gneiting and Raftery 2007). The main panels, the
@@ -47,13 +48,14 @@ PARTS = {
         "layout locate pile_sites shapes posterior collect tail_prior",
         (Setting(4000, 1), Setting(100_000, 1)),
     ),
-    "mean-grids": Part("mean_grid", (Setting(20_000, 4), Setting(20_000, 8))),
+    "mean-grids": Part("mean_grid collect", (Setting(2000, 4), Setting(20_000, 8), Setting(200_000, 4))),
     "percentiles": Part(
         "rank_layout smooth_curve sites accounts monotone",
         (Setting(4000, 1, (50, 90)), Setting(100_000, 1, (50, 90, 99))),
     ),
     "percentile-grids": Part(
-        "rank_layout rank_grids", (Setting(20_000, 4, (50, 90)), Setting(20_000, 8, (50, 90, 99)))
+        "rank_layout rank_grids accounts monotone",
+        (Setting(20_000, 4, (50, 90)), Setting(20_000, 8, (50, 90, 99))),
     ),
 }
 
@@ -89,18 +91,18 @@ def recall_trials(panel: str, setting: Setting, trials: int, _asking: Values) ->
 
 
 def measure_cell(values: Values, setting: Setting, trials: int, panel: str) -> Floats:
-    """The loss on all the trials, and then on each of a fixed set of resamples of them."""
+    """The share covered, the loss, and then the loss on each of a fixed set of resamples of the trials."""
     assign(values)
     asking = tuple(each for each in values if each[0].split(".")[0] in _ASKING)
     with warnings.catch_warnings(action="error"):
-        errors, widths, misses, _ = judge(panel, recall_trials(panel, setting, trials, asking))
+        errors, widths, misses, covered = judge(panel, recall_trials(panel, setting, trials, asking))
     resamples = np.random.default_rng(list(panel.encode())).integers(trials, size=(_RESAMPLES, trials))
     rows = np.vstack([np.arange(trials), resamples])
     floor = 0.1 if setting.percentiles else 0  # A hit on a pile has no error, and no logarithm.
-    loss: Floats = np.mean(
+    loss = np.mean(
         [np.log(each[rows].mean(axis=(1, 2)) + floor) for each in (errors, widths + 40 * misses)], axis=0
     )
-    return loss
+    return np.append(covered.mean() / 100, loss)
 
 
 def measure_loss(pool: Executor, part: Part, trials: int, values: dict[str, float]) -> Floats:
@@ -118,7 +120,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=100, help="of a main panel; other data gets fewer")
     parser.add_argument("--rounds", type=int, default=0)
-    parser.add_argument("--factors", type=lambda text: list(map(float, text.split(","))), default=[0, 0.5, 2])
+    parser.add_argument(
+        "--factors", type=lambda text: list(map(float, text.split(","))), default=[0.001, 0.5, 2]
+    )
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("names", nargs="*", metavar="MODULE.CONSTANT")
     options = parser.parse_args()
@@ -137,9 +141,10 @@ def main() -> int:
                 except (ArithmeticError, ValueError, IndexError, RuntimeWarning):
                     rows[-1].append("fails")
                     continue
-                change, error = 100 * (loss - usual)[0], 100 * (loss - usual)[1:].std()
-                rows[-1].append(f"{change:+.1f} ± {error:.1f}")
-                if options.rounds and change < -2 * error and loss[0] < present[0]:
+                coverage, change, *resampled = 100 * (loss - usual)
+                error = np.std(resampled)
+                rows[-1].append(f"{change:+.1f} ± {error:.1f} ({coverage:+.1f})")
+                if options.rounds and change < -2 * error and coverage >= 0 and loss[1] < present[1]:
                     present = loss
                     values[name] = kept[name] = factor * value
             print(*rows[-1], sep="  ", file=sys.stderr)

@@ -18,7 +18,7 @@ from scipy import stats
 from benchmarks.cells import mix
 from benchmarks.experiments import Experiment, list_changed, list_hard, list_real
 from benchmarks.panels import MAIN, load_averages
-from benchmarks.report import Target, print_markdown, print_targets
+from benchmarks.report import Target, parse_parts, print_markdown, print_targets
 from hushmean.arrays import Floats
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import estimate
@@ -155,13 +155,8 @@ PARTS: dict[str, Callable[[int], list[Target]]] = {
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - PARTS.keys():
-        parser.error(f"there is no part named {min(unknown)}")
-    return print_targets([each for name in options.parts or PARTS for each in PARTS[name](options.trials)])
+    options = parse_parts(argparse.ArgumentParser(description=__doc__), PARTS)
+    return print_targets([each for name in options.parts for each in PARTS[name](options.trials)])
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.cells import Run
 from benchmarks.columns import list_columns
 from benchmarks.panels import MAIN, PANELS
-from benchmarks.report import Target, print_markdown, print_targets
+from benchmarks.report import Target, parse_parts, print_markdown, print_targets
 from benchmarks.scores import Scores, Setting, open_pool, score
 
 USERS = 20_000
@@ -125,13 +125,9 @@ PARTS = {part.__name__: part for part in (means, percentiles, piles, columns)}
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1, help="benchmarks.constants fits with 0")
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - PARTS.keys():
-        parser.error(f"there is no part named {min(unknown)}")
-    parts = [PARTS[name] for name in options.parts or PARTS]
+    options = parse_parts(parser, PARTS)
+    parts = [PARTS[name] for name in options.parts]
     with open_pool() as pool:
         run = partial(score_each, pool, options.seed)
         return print_targets([each for part in parts for each in part(run, options.trials)])

@@ -17,7 +17,7 @@ import pandas as pd
 
 from benchmarks import peers
 from benchmarks.panels import MAIN, flights, load_averages, load_table, purchases, r_dataset
-from benchmarks.report import Target, print_markdown, print_targets
+from benchmarks.report import Target, parse_parts, print_markdown, print_targets
 from hushmean.arrays import Floats
 from hushmean.mechanisms.seeded import SeededSource
 from hushmean.methods.collector import estimate
@@ -228,14 +228,9 @@ PARTS: dict[str, Callable[[int, SeededSource], list[Target]]] = {
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("parts", nargs="*", metavar="PART")
-    options = parser.parse_args()
-    if unknown := set(options.parts) - PARTS.keys():
-        parser.error(f"there is no part named {min(unknown)}")
+    options = parse_parts(argparse.ArgumentParser(description=__doc__), PARTS)
     return print_targets(
-        [each for name in options.parts or PARTS for each in PARTS[name](options.trials, SeededSource(0))]
+        [each for name in options.parts for each in PARTS[name](options.trials, SeededSource(0))]
     )
 
 

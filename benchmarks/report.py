@@ -1,7 +1,8 @@
-"""Benchmark results as Markdown tables."""
+"""A benchmark's command line, and its results as Markdown tables."""
 
+import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 
@@ -21,6 +22,16 @@ class Target(NamedTuple):
             self.most
         )
         return ", ".join(limits)
+
+
+def parse_parts(parser: argparse.ArgumentParser, parts: Collection[str]) -> argparse.Namespace:
+    """With `trials`, and `parts`, which are all of them unless some are named."""
+    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART", help=", ".join(parts))
+    options = parser.parse_args()
+    if unknown := set(options.parts).difference(parts):
+        parser.error(f"there is no part named {min(unknown)}")
+    return options
 
 
 def print_markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
