@@ -69,10 +69,28 @@ def test_a_pile_among_other_values_is_hit_exactly(values, truth):
     assert np.median(values_of(documents, 1)) == truth
 
 
+@pytest.mark.parametrize("noise", [{}, LARGE], ids=["laplace", "fine grids"])
+def test_two_piles_among_other_values_are_both_hit(noise):
+    values = np.append(spread(stats.lognorm(0.8, scale=30), 700), np.repeat([30.0, 100], [200, 100]))
+    documents = sketch_trials(values, 7, bounds=[0, 2000], expected_users=300_000, **KIND, **noise)
+    assert [np.median(values_of(documents, index)) for index in range(2)] == [30, 100]
+
+
 def test_a_pile_just_under_a_round_number_is_covered():
     prices = np.repeat([4.99, 9.99, 19.99, 49.99], [20, 35, 25, 20])
     documents = sketch_trials(prices, 3, bounds=[0, 500], expected_users=100_000, **KIND, **LARGE)
     assert coverage(documents, 9.99) == coverage(documents, 49.99, 1) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [{}, LARGE, LARGE | {"epsilon": 8}], ids=["laplace", "at 4", "at 8"])
+def test_a_percentile_at_the_very_edge_of_a_small_pile_is_covered(noise):
+    others = spread(stats.norm(3.4, 0.62), 9850)
+    pile = round(others[8990], 2)
+    values = np.append(others[np.abs(others - pile) > 0.005], np.full(150, pile))
+    assert np.quantile(values, 0.9, method="inverted_cdf") == pile
+    documents = sketch_trials(values, 60, bounds=[0, 7], expected_users=20_000, **KIND, **noise)
+    assert coverage(documents, pile, 1) >= 0.88
 
 
 @pytest.mark.parametrize("noise", [{}, LARGE], ids=["laplace", "fine grids"])

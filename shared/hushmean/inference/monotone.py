@@ -23,10 +23,10 @@ _PAST_A_PILE = 0.6
 _HIDDEN_PILE = 0.07
 """The share of users that a pile may hold unseen. A wider interval than this has room for one already."""
 _NEAR = 0.75
-_ROUND = 3.0
+_ROUND = 4.0
 """This and the last are in widths of an interval: how near a number is, and the unit that it is round in."""
-_LEAP = 12.0
-"""In errors of one interval's share. A percentile's interval spans about four."""
+_LEAP = 6.0
+"""In errors of one interval's share. It is the users in a leap, less those on both sides of it."""
 _FAR_RANK = 0.475
 _INWARD = 0.15
 """A rank that far from the middle is read this much chance inward, since the data may end just past it."""
@@ -47,7 +47,13 @@ class RisingCurve:
         self._chances, self._means = softmax(log_odds[kept]), means[kept]
         self._errors = np.sqrt(variances[kept].clip(1e-18))
         self._by_step, errors = self._mix(self._means @ sites.averages.T, self._errors @ sites.averages.T)
-        self._step_errors = np.minimum(errors, np.sqrt(np.diag(steps.covariance)))
+        self._step_errors = np.zeros(len(errors))
+        """With one bit, a step's noise is mostly more than its users, and the posterior allows for it."""
+        if self._has_grids:
+            # Smoothing blurs a small pile, and does little for a step that is well measured.
+            measured = np.sqrt(np.diag(steps.covariance))
+            self._by_step = np.where(measured < 2 * errors, steps.below, self._by_step)
+            self._step_errors = np.minimum(errors, measured)
 
     def band(self, level: float) -> tuple[Floats, Floats, Floats]:
         """The share of users at or below each edge from the second on, and its limits."""
@@ -62,11 +68,12 @@ class RisingCurve:
         reached, (floor, ceiling) = self._reach(rank), self.edges[[0, -1]].tolist()
         low, value, high = (self._invert(reached, (1 + side * level) / 2) for side in (-1, 0, 1))
         low, high = self._take_in_round_number(low, high)
-        # With one bit, a step's noise is mostly more than its users, and the posterior has allowed for that.
-        margins = normal_reach(level) * self._step_errors * self._has_grids
-        lowest, highest = bracket_rank(self.edges, self._by_step, margins, rank)
+        lowest, highest = bracket_rank(
+            self.edges, self._by_step, normal_reach(level) * self._step_errors, rank
+        )
         low, high = min(low, lowest), max(high, highest)
         is_inside, pile = floor < value < ceiling, self._find_pile(rank, reached)
+        pile = self._find_leap(low, high) if pile is None else pile
         if is_inside and pile is None:
             chance = 0.5 - math.copysign(_INWARD, rank - 0.5) * (abs(rank - 0.5) > _FAR_RANK)
             value = min(max(self._invert(self._lean(reached), chance), low), high)
@@ -99,23 +106,22 @@ class RisingCurve:
         chances = (np.diff(reached) * self._is_exact)[1:-1]
         after = int(chances.argmax()) + 1
         if chances.max() < _SURE_OF_A_PILE:
-            return self._find_leap(reached)
+            return None
         gaps = (self._means - rank) / self._errors
         overs = self._chances @ (self._errors * (gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.tau**0.5))
         unders = overs - (self._chances @ self._means - rank)
         is_safe = overs[after - 1] + unders[after] <= _RISK_FOR_A_PILE * (overs + unders).min()
         return float(self._places[after + 1]) if is_safe else None
 
-    def _find_leap(self, reached: Floats) -> float | None:
-        """A pile with few users around it can pass for a steep curve. It is likely on a round number."""
-        low, high = (self._invert(reached, chance) for chance in (0.025, 0.975))
+    def _find_leap(self, low: float, high: float) -> float | None:
+        """A pile can pass for a steep stretch of the curve. It is likely on the roundest number there."""
         step = int(np.searchsorted(self.edges[1:-1], (low + high) / 2))
         start, end = min(low, self.edges[step]), max(high, self.edges[step + 1])
-        places, curve = self._places[1:-1], self._chances @ self._means
-        first, last = np.interp([start, end], places, curve)
+        places = start + (end - start) * np.arange(-1, 3)
+        before, within, after = np.diff(np.interp(places, self._places[1:-1], self._chances @ self._means))
         noise = 0.5 / math.sinh(self._shares.mechanisms[0].epsilon / 2)
         reports = self._shares.counts.sum() / len(self._shares.counts)
-        if last - first < max(2 * _HIDDEN_PILE, _LEAP * math.hypot(noise, 0.5) / math.sqrt(reports + 1)):
+        if within - before - after < _LEAP * math.hypot(noise, 0.5) / math.sqrt(reports + 1):
             return None
         numbers = find_roundest(np.array([low, high]))[0].tolist() if low < high else []
         return float(numbers[0]) if numbers else None

@@ -10,9 +10,8 @@ _PIECES = 3
 _COARSEST_HEAP = 0.25
 """The most users within one unit that they may round to. A larger heap is a large pile."""
 _AT_A_BOUND = 0.1
-"""This and the next two are odds against there being no large pile."""
+"""This and the next are odds against there being no large pile."""
 _ON_A_ROUND_NUMBER = 0.3
-_ON_ANY_OTHER = 0.05
 _ROUNDNESS_POWER = 2.5
 """Above 1, since 100 draws more users than all of 10, 20 and the other tens around it."""
 
@@ -37,9 +36,7 @@ class Sites:
 
     def weigh_piles(self, curve: Floats) -> Floats:
         """The odds of a pile that is first counted at each place, and last, of one on the upper bound."""
-        widths = np.diff(self.places)
-        spread = np.diff(curve).clip(0) + (widths > widths.max() * 1e-12) / len(widths)
-        odds: Floats = np.concatenate([[_AT_A_BOUND], _ON_ANY_OTHER * spread / spread.sum(), [_AT_A_BOUND]])
+        odds = np.pad(np.zeros(len(self.places) - 1), 1, constant_values=_AT_A_BOUND)
         starts, ends = (np.interp(self._round + k * self._units, self.places, curve) for k in (-0.5, 0.5))
         roundness = (ends - starts).clip(1e-9) ** _ROUNDNESS_POWER
         odds[np.searchsorted(self.places, self._round)] += _ON_A_ROUND_NUMBER * roundness / roundness.sum()

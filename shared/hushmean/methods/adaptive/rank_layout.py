@@ -21,7 +21,6 @@ _MISFIT = 0.4
 """In log odds: how far off a rank may be for the data's not having the guessed shape."""
 _MISFIT_ON_GRIDS = 0.2
 """Round 1 then sees more of the shape."""
-_STRETCH = 0.2
 _ELSEWHERE = 0.1
 """The share of reports spread over all ranks. They draw the curve, and catch a guess that is far off."""
 _RING_WEIGHTS = (0.025, 0.01, 0.005, 0.005, 0.005, 0.005)
@@ -36,22 +35,10 @@ def lay_out_ranks(
     if not has_fine_grids(spec):
         wanted = expit(logit(np.resize(ranks, _PLACES)) + _MISFIT * misfit_factor * ndtri(_EVEN))
         anywhere = np.arange(_PLACES) * 0.6180339887 % 1 < _ELSEWHERE
-        return _lay_out_steps(coordinate, guess, _place(coordinate, guess, np.where(anywhere, _EVEN, wanted)))
+        places = guess.sample_quantiles(np.where(anywhere, _EVEN, wanted))
+        return _lay_out_steps(coordinate, guess, places.clip(coordinate.low, coordinate.high))
     zones = [_find_zone(coordinate, guess, rank, _MISFIT_ON_GRIDS * misfit_factor) for rank in ranks]
     return lay_out_grids((coordinate.low, coordinate.high), zones, spec.epsilon, users / spec.group_count)
-
-
-def _place(coordinate: Coordinate, guess: Belief, ranks: Floats) -> Floats:
-    """A place where each rank may be."""
-    # The guess has light tails. Real ones often reach further, most of all toward the farther bound.
-    median = guess.quantile(0.5)
-    span, offsets = coordinate.high - coordinate.low, guess.sample_quantiles(ranks) - median
-    room = np.where(offsets > 0, coordinate.high - median, median - coordinate.low) / span
-    stretches = _STRETCH * (np.arange(_PLACES) * 0.4142135624 % 1) * np.abs(logit(ranks)) * room**2
-    # Beside a pile on a bound, the guess is too wide already.
-    stretches *= coordinate.low < median < coordinate.high
-    places: Floats = np.clip(median + offsets * np.exp(stretches), coordinate.low, coordinate.high)
-    return places
 
 
 def _find_zone(coordinate: Coordinate, guess: Belief, rank: float, misfit: float) -> Zone:
