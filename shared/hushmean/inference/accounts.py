@@ -14,7 +14,7 @@ from hushmean.inference.sites import Sites
 from hushmean.inference.smooth_curve import SmoothCurve, fit_smooth_curve
 from hushmean.inference.steps import Steps
 
-_WANDER = 0.07
+_WANDER = 0.1
 _WILD_WANDER = 0.7
 """For data with gaps, or with an edge."""
 _WILD_ODDS = 0.05
