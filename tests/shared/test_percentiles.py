@@ -149,14 +149,17 @@ def test_a_mean_has_a_fitted_distribution_too():
     st.floats(0, 1),
     st.floats(-7, 0),
     st.sampled_from([(0, 1), (-3, 5), (1e9, 1e9 + 2), (-1e100, 1e100)]),
-    st.sampled_from([0.001, 1, 20]),
+    st.sampled_from([0.001, 1, 4, 20]),
     st.sampled_from([60, 10**9]),
     st.sampled_from([[0.001], [50], [49.9, 50, 50.1], [1, 25, 75, 99.999]]),
+    st.sampled_from(["laplace", "bounded"]),
 )
-def test_any_data_gets_a_valid_layout_and_ordered_figures(place, log_scale, bounds, epsilon, users, wanted):
+def test_any_data_gets_a_valid_layout_and_ordered_figures(
+    place, log_scale, bounds, epsilon, users, wanted, noise
+):
     low, high = bounds
     values = low + (high - low) * np.clip(place + 10**log_scale * spread(stats.norm(), 50), 0, 1)
     fields = {"kind": "percentiles", "percentiles": wanted, "epsilon": epsilon, "expected_users": users}
-    [document] = sketch_trials(values, 1, bounds=bounds, **fields)
+    [document] = sketch_trials(values, 1, bounds=bounds, noise=noise, **fields)
     table = np.array([(low, each.ci_low, each.value, each.ci_high, high) for each in document.estimates])
     assert (np.diff(table, axis=0) >= 0).all() and (np.diff(table, axis=1) >= 0).all()

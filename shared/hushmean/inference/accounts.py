@@ -90,11 +90,10 @@ def _explain(
     pile_odds = sites.weigh_piles(smooth) * possible + 1e-300
     smooth_links, smooth_variance = moves @ (averages @ moves).T, (moves**2).sum(axis=1)
     rough_links, rough_variance = _scatter_piles(masses, smooth, piles)
-    noise = steps.covariance + 1e-10 * np.eye(len(misfit))
     accounts = []
     for roughness, roughness_odds in _ROUGHNESSES.items():
         links, variance = smooth_links + roughness * rough_links, smooth_variance + roughness * rough_variance
-        root = np.linalg.cholesky(averages @ links + noise)
+        root = np.linalg.cholesky(averages @ links + steps.covariance)
         whiten = np.linalg.inv(root).T
         surprise, links, signs = misfit @ whiten, links @ whiten, piles @ whiten
         fit = math.log(odds * roughness_odds) - surprise @ surprise / 2 - np.log(np.diag(root)).sum()

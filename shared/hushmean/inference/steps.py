@@ -21,6 +21,8 @@ from hushmean.schema.layout import Interval, Layout
 
 _UNKNOWN = 1e4
 """The variance of a share that nobody was asked about."""
+_LEAST_VARIANCE = 1e-10
+"""With next to no noise, rounding errors would leave a covariance singular."""
 
 
 class Steps(NamedTuple):
@@ -32,7 +34,7 @@ class Steps(NamedTuple):
 
 def read_steps(shares: Shares) -> Steps:
     split, covariance = _merge(shares) if shares.parts else _split(shares, blurred=False)
-    return Steps(split.edges, 1 - split.means, covariance)
+    return Steps(split.edges, 1 - split.means, covariance + _LEAST_VARIANCE * np.eye(len(covariance)))
 
 
 def split_steps(shares: Shares, *, blurred: bool = False) -> Shares:
