@@ -7,15 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from hushmean.inference.finding import Finding, figures
-from hushmean.inference.fit import combine, normal_reach
+from hushmean.inference.fit import Band, combine, normal_reach
 from hushmean.inference.reading import Reading
 from hushmean.schema.estimate import Estimate, Figure
-from hushmean.strata.arms import allow_for
 from hushmean.strata.groups import read_groups
 from hushmean.strata.parts import read_part
 from hushmean.strata.provisional import STILL_FILLING
 from hushmean.strata.sharing import SharedTails
 from hushmean.strata.turnout import withhold_verdicts
+
+_SLOPES_MISSES = 1 / 3
+"""People take either a change or the slope to show a move, so the two share the misses that a level allows.
+The slope is the more precise, and gets the smaller part."""
 
 
 def read_series(reading: Reading, provisional: Container[int]) -> tuple[list[Estimate], list[Estimate]]:
@@ -52,6 +55,9 @@ def link_periods(
         for finding in findings[period]:
             earlier = by_name[finding.estimate.name]
             change = earlier.get(period - 1) and combine([finding.own, earlier[period - 1].own], [1, -1])
+            # A shrunk period's error already allows for more than its noise, and is small on a flat series.
+            if change and not finding.unshrunk:
+                change = _allow(change, 1 - _SLOPES_MISSES)
             earlier[period] = finding
             estimates.append(
                 finding.marked(period=period, change=change and Figure(**figures(change))).estimate
@@ -73,8 +79,11 @@ def _fit_slope(series: dict[int, Finding]) -> Estimate:
     band = combine(
         [each.unshrunk or each.own for each in series.values()], (offsets / (offsets @ offsets)).tolist()
     )
-    # People take either a change or the slope to show a move. The slope is the more precise, so it is the one
-    # that is held to a higher level, and adds only a third to the changes' false alarms.
-    band = band.stretched(normal_reach(allow_for(3, band.level)) / normal_reach(band.level))
+    band = _allow(band, _SLOPES_MISSES)
     first = next(iter(series.values())).estimate
     return Estimate(name=first.name, group=first.group, std_error=band.std_error, **figures(band))
+
+
+def _allow(band: Band, misses: float) -> Band:
+    """Widened to miss only this part as often."""
+    return band.stretched(normal_reach(1 - misses * (1 - band.level)) / normal_reach(band.level))
