@@ -10,6 +10,7 @@ import re
 import zipfile
 import zlib
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,8 @@ def _round_up(number: float) -> float:
 def _load_all() -> dict[str, Floats]:
     file = CACHE / "columns.npz"
     if not file.exists():
-        np.savez(file, allow_pickle=False, **_read_tables())
+        columns: dict[str, Any] = _read_tables()
+        np.savez(file, **columns)
     return dict(np.load(file))
 
 

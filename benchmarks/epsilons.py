@@ -64,7 +64,7 @@ def means(run: Scorer, trials: int) -> list[Target]:
 
 def percentiles(run: Scorer, trials: int) -> list[Target]:
     targets, rows, coverages = [], [], []
-    for users, epsilon, widest in ((4000, 1, 16), (100_000, 1, 6), (USERS, 4, 3), (USERS, 8, 3)):
+    for users, epsilon, widest in ((4000, 1, 16), (100_000, 1, 5), (USERS, 4, 3), (USERS, 8, 3)):
         for label, names in (("main", list(MAIN)), ("other", [name for name in PANELS if name not in MAIN])):
             scores = run(names, Setting(users, epsilon, RANKS), trials)
             errors = np.mean([each.errors.mean(axis=0) for each in scores.values()], axis=0)
