@@ -46,6 +46,7 @@ class RisingCurve:
         kept = log_odds > log_odds.max() - _NEGLIGIBLE
         self._chances, self._means = softmax(log_odds[kept]), means[kept]
         self._errors = np.sqrt(variances[kept].clip(1e-18))
+        self._curve = self._chances @ self._means
         self._by_step, errors = self._mix(self._means @ sites.averages.T, self._errors @ sites.averages.T)
         self._step_errors = np.zeros(len(errors))
         """With one bit, a step's noise is mostly more than its users, and the posterior allows for it."""
@@ -109,7 +110,7 @@ class RisingCurve:
             return None
         gaps = (self._means - rank) / self._errors
         overs = self._chances @ (self._errors * (gaps * ndtr(gaps) + np.exp(-(gaps**2) / 2) / math.tau**0.5))
-        unders = overs - (self._chances @ self._means - rank)
+        unders = overs - (self._curve - rank)
         is_safe = overs[after - 1] + unders[after] <= _RISK_FOR_A_PILE * (overs + unders).min()
         return float(self._places[after + 1]) if is_safe else None
 
@@ -118,7 +119,7 @@ class RisingCurve:
         step = int(np.searchsorted(self.edges[1:-1], (low + high) / 2))
         start, end = min(low, self.edges[step]), max(high, self.edges[step + 1])
         places = start + (end - start) * np.arange(-1, 3)
-        before, within, after = np.diff(np.interp(places, self._places[1:-1], self._chances @ self._means))
+        before, within, after = np.diff(np.interp(places, self._places[1:-1], self._curve))
         noise = 0.5 / math.sinh(self._shares.mechanisms[0].epsilon / 2)
         reports = self._shares.counts.sum() / len(self._shares.counts)
         if within - before - after < _LEAP * math.hypot(noise, 0.5) / math.sqrt(reports + 1):
@@ -128,7 +129,7 @@ class RisingCurve:
 
     def _take_in_round_number(self, low: float, high: float) -> tuple[float, float]:
         """A pile too small to show is smoothed over the places beside it, which are often empty."""
-        width, curve = high - low, (self._places[1:-1], self._chances @ self._means)
+        width, curve = high - low, (self._places[1:-1], self._curve)
         first, last = np.interp([low, high], *curve)
         if not width or last - first > _HIDDEN_PILE:
             return low, high
@@ -146,7 +147,7 @@ class RisingCurve:
         shares = self._shares
         if shares.parts or shares.outputs or not shares.counts.any():
             return reached
-        held = np.diff(np.interp(shares.edges, self._places[1:-1], self._chances @ self._means)).clip(0)
+        held = np.diff(np.interp(shares.edges, self._places[1:-1], self._curve)).clip(0)
         density = shares.weights / (held + 0.01)
         leaning = np.cumsum(np.diff(reached) * density[np.searchsorted(shares.edges[1:-1], self._places[1:])])
         return np.append(0, leaning / leaning[-1])

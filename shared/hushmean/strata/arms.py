@@ -46,7 +46,7 @@ def difference_name(column: str, group: str, among_several: bool) -> str:
     return f"{column} " * among_several + f"difference[{group}]"
 
 
-def allow_for(comparisons: int, level: float) -> float:
+def allow_for(comparisons: float, level: float) -> float:
     """The level for each of several comparisons, so that all hold together at `level` (Bonferroni)."""
     return 1 - (1 - level) / comparisons
 

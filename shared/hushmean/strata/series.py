@@ -10,6 +10,7 @@ from hushmean.inference.finding import Finding, figures
 from hushmean.inference.fit import Band, combine, normal_reach
 from hushmean.inference.reading import Reading
 from hushmean.schema.estimate import Estimate, Figure
+from hushmean.strata.arms import allow_for
 from hushmean.strata.groups import read_groups
 from hushmean.strata.parts import read_part
 from hushmean.strata.provisional import STILL_FILLING
@@ -86,4 +87,4 @@ def _fit_slope(series: dict[int, Finding]) -> Estimate:
 
 def _allow(band: Band, misses: float) -> Band:
     """Widened to miss only this part as often."""
-    return band.stretched(normal_reach(1 - misses * (1 - band.level)) / normal_reach(band.level))
+    return band.stretched(normal_reach(allow_for(1 / misses, band.level)) / normal_reach(band.level))
